@@ -122,7 +122,12 @@ pub enum Command {
 #[derive(Debug, Subcommand)]
 pub enum DatasetAction {
     /// Delete a dataset with all its graphs and records
-    Remove { name: DatasetName },
+    Remove {
+        name: DatasetName,
+        /// Say what would be removed, and where, but change nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -279,6 +284,9 @@ pub struct Forget {
     /// The queue, prefixes and ranges of a plan that is no longer used
     #[arg(long, group = "what", value_name = "NAME")]
     pub plan: Option<String>,
+    /// Say what would be removed, and where, but change nothing
+    #[arg(long)]
+    pub dry_run: bool,
     #[command(flatten)]
     pub data: Data,
 }

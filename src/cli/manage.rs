@@ -10,8 +10,9 @@ use super::args::{Data, DatasetAction, Forget, Output};
 use super::show;
 use crate::crawler;
 use crate::home::control::{Amendment, Client, Forgotten, Request};
-use crate::home::{InUse, Owner};
+use crate::home::{Home, InUse, Owner};
 use crate::ledger::Totals;
+use crate::plan::DatasetName;
 use crate::terminal::{Table, grouped};
 
 pub fn backup(folder: &Path, data: &Data, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -51,9 +52,9 @@ pub fn datasets(
     output: Output,
     out: &mut dyn Write,
 ) -> anyhow::Result<()> {
-    if let Some(DatasetAction::Remove { name }) = action {
-        data.home().expect_dataset(&name)?;
-        return amend(data, Amendment::RemoveDataset { dataset: name.to_string() }, out);
+    if let Some(DatasetAction::Remove { name, dry_run }) = action {
+        let amendment = Amendment::RemoveDataset { dataset: name.to_string() };
+        return amend(&data.home(), &name, amendment, dry_run, out);
     }
     let home = data.home();
     let totals =
@@ -61,21 +62,36 @@ pub fn datasets(
     show(&Datasets(home.datasets()?.into_iter().map(totals).collect::<anyhow::Result<_>>()?), output, out)
 }
 
-pub fn forget(Forget { uri, host, plan, data }: Forget, out: &mut dyn Write) -> anyhow::Result<()> {
-    let prefixes = data.home().read_ledger(&data.name())?.prefixes()?;
+pub fn forget(Forget { uri, host, plan, dry_run, data }: Forget, out: &mut dyn Write) -> anyhow::Result<()> {
+    let (home, name) = (data.home(), data.name());
+    let prefixes = home.read_ledger(&name)?.prefixes()?;
     let what = host.map(Forgotten::Host).or(plan.map(Forgotten::Plan));
     let what = what.unwrap_or_else(|| Forgotten::Uri(prefixes.resolve(&uri.unwrap_or_default())));
-    amend(&data, Amendment::Forget { dataset: data.name().to_string(), what }, out)
+    amend(&home, &name, Amendment::Forget { dataset: name.to_string(), what }, dry_run, out)
+}
+
+/// Every command that destroys goes through here, and so says what it did and where.
+fn amend(
+    home: &Home,
+    dataset: &DatasetName,
+    amendment: Amendment,
+    dry_run: bool,
+    out: &mut dyn Write,
+) -> anyhow::Result<()> {
+    home.expect_dataset(dataset)?;
+    let location = home.location_of(dataset)?;
+    let outcome = if dry_run { crawler::preview(home, &amendment)? } else { carry_out(home, amendment)? };
+    Ok(writeln!(out, "{outcome}\nWhere: the dataset `{dataset}` in {location}.")?)
 }
 
 /// Makes the change itself, or has the daemon make it if that holds the store.
-fn amend(data: &Data, amendment: Amendment, out: &mut dyn Write) -> anyhow::Result<()> {
-    let done = match Owner::acquire(&data.home(), "forget") {
-        Ok(owner) => crawler::amend(&owner, amendment)?,
+fn carry_out(home: &Home, amendment: Amendment) -> anyhow::Result<String> {
+    match Owner::acquire(home, "forget") {
+        Ok(owner) => crawler::amend(&owner, amendment),
         Err(error) if error.is::<InUse>() => {
-            Client::ask(&data.home(), &Request::Amend(amendment))?.ok_or(error)?.0
+            let request = Request::Amend { amendment, servers: home.servers().description() };
+            Ok(Client::ask(home, &request)?.ok_or(error)?.0)
         }
-        Err(error) => return Err(error),
-    };
-    Ok(writeln!(out, "{done}")?)
+        Err(error) => Err(error),
+    }
 }

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use super::args::{Data, Destination};
 use crate::diagnostic::Diagnostic;
-use crate::home::Migration;
+use crate::home::{Migration, Occupied};
+use crate::plan::DatasetName;
 use crate::terminal::counted;
 
 pub fn run(to: Option<Destination>, data: &Data, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -39,14 +40,40 @@ pub fn run(to: Option<Destination>, data: &Data, out: &mut dyn Write) -> anyhow:
     }
     let migration = Migration::begin(&home)?;
     for name in names {
-        match to {
-            Destination::Cluster => migration.to_servers(&name)?,
-            Destination::Embedded => migration.to_folder(&name)?,
-        }
+        let moved = match to {
+            Destination::Cluster => migration.to_servers(&name),
+            Destination::Embedded => migration.to_folder(&name),
+        };
+        moved.map_err(|error| match error.downcast_ref() {
+            Some(occupied) => refusal(occupied, &name, data).into(),
+            None => error,
+        })?;
         let totals = home.read_ledger(&name)?.totals()?;
         let (documents, triples) = (counted(totals.documents, "document"), counted(totals.triples, "triple"));
         writeln!(out, "The dataset `{name}` is now in {target}: {documents} with {triples}.")?;
         out.flush()?;
     }
     Ok(())
+}
+
+/// Advises a removal only where that can reach nothing but the copy that is in the way.
+fn refusal(occupied: &Occupied, name: &DatasetName, data: &Data) -> Diagnostic {
+    let removal = |flags| {
+        format!(
+            "if that copy may go, `ldcrawl datasets remove {name}{flags} --dry-run` shows how much it holds, and removes it without --dry-run"
+        )
+    };
+    let advice = match occupied {
+        Occupied::Folder if data.home().servers().hold_everything() => {
+            format!("choose another --store, or {}", removal(data.flags_of_folder()))
+        }
+        // The folder's graphs are then the only ones, whichever ledger is the newer.
+        Occupied::Folder => "with --embedded, commands use that copy".to_owned(),
+        Occupied::Database => removal(data.flags_of_servers()),
+        Occupied::RemoteStore => {
+            "its graphs belong to another ledger, so choose another --remote-store".to_owned()
+        }
+    };
+    Diagnostic::new(format!("{occupied} has a dataset named `{name}` already"))
+        .help(format!("nothing was overwritten; {advice}"))
 }

@@ -19,7 +19,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::process::ExitCode;
 
 use args::{Cli, Command, LogFormat};
-use clap::Parser;
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 use tracing_subscriber::EnvFilter;
 
 use crate::diagnostic::Diagnostic;
@@ -30,11 +30,13 @@ use crate::terminal::inert;
 /// The exit status is 0 when done, 1 when the run failed, 2 for bad usage or a bad plan, script or
 /// query, and 130 for a crawl that was interrupted.
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = Cli::command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
     start_logging(cli.log_format, matches!(cli.command, Command::Serve(_)));
     allow_many_open_files();
     let mut out = BufWriter::new(io::stdout().lock());
-    let result = execute(cli.command, &mut out);
+    let result = execute(cli.command, flags, &mut out);
     let Err(error) = result.and(out.flush().map_err(Into::into)) else { return ExitCode::SUCCESS };
     if is_a_closed_pipe(&error) {
         return ExitCode::SUCCESS;
@@ -54,7 +56,8 @@ pub fn run() -> ExitCode {
     })
 }
 
-fn execute(command: Command, out: &mut dyn Write) -> anyhow::Result<()> {
+fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow::Result<()> {
+    location::expect_no_contradiction(flags)?;
     match command {
         Command::Crawl(args) => crawl::run(&args, out),
         Command::Serve(args) => serve::run(&args),

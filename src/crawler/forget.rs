@@ -10,8 +10,8 @@ use super::visit::Counts;
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
 use crate::home::control::{Amendment, Forgotten};
-use crate::home::{Dataset, Owner};
-use crate::ledger::{DocumentId, Ledger, UriId};
+use crate::home::{Dataset, Home, Owner};
+use crate::ledger::{DocumentId, Ledger, PlanId, UriId};
 use crate::terminal::counted;
 use crate::uri::wire_url;
 
@@ -36,6 +36,33 @@ pub fn amend(owner: &Owner, amendment: Amendment) -> anyhow::Result<String> {
             Ok(done)
         }
     }
+}
+
+/// A sentence on what [`amend`] would do. It only reads, so engines may be running.
+pub fn preview(home: &Home, amendment: &Amendment) -> anyhow::Result<String> {
+    let (Amendment::RemoveDataset { dataset } | Amendment::Forget { dataset, .. }) = amendment;
+    let ledger = home.read_ledger(&dataset.parse()?)?;
+    let size = |documents, triples| {
+        format!("{} with {}", counted(documents, "document"), counted(triples, "triple"))
+    };
+    let selection = match amendment {
+        Amendment::RemoveDataset { .. } => {
+            let totals = ledger.totals()?;
+            let size = size(totals.documents, totals.triples);
+            return Ok(format!("Would remove the dataset `{dataset}`: {size}."));
+        }
+        Amendment::Forget { what: Forgotten::Plan(name), .. } => {
+            plan_named(&ledger, name)?;
+            return Ok(format!("Would forget the queue, prefixes and ranges of the plan `{name}`."));
+        }
+        Amendment::Forget { what: Forgotten::Uri(iri), .. } => at_uri(&ledger, iri)?,
+        Amendment::Forget { what: Forgotten::Host(pattern), .. } => on_host(&ledger, pattern)?,
+    };
+    let mut triples = 0;
+    for &id in &selection.documents {
+        triples += ledger.document(id)?.map_or(0, |document| document.triples);
+    }
+    Ok(format!("Would forget {}.", size(selection.documents.len() as u64, triples)))
 }
 
 /// An engine without plans fetches nothing. As after a crash, it removes each unwritten graph that has
@@ -117,14 +144,18 @@ fn forget(ledger: &Ledger, Selection { documents, mut uris }: Selection) -> anyh
     ))
 }
 
-fn forget_plan(ledger: &Ledger, name: &str) -> anyhow::Result<String> {
+fn plan_named(ledger: &Ledger, name: &str) -> anyhow::Result<PlanId> {
     let plans = ledger.plans()?;
     let Some((plan, _)) = plans.iter().find(|(_, known)| known == name) else {
         let names: Vec<_> = plans.iter().map(|(_, name)| name.as_str()).collect();
         let mistake = Diagnostic::new(format!("no plan named `{name}` has run on this dataset"));
         return Err(mistake.help(format!("these have: {}", names.join(", "))).into());
     };
-    ledger.delete_plan(*plan)?;
+    Ok(*plan)
+}
+
+fn forget_plan(ledger: &Ledger, name: &str) -> anyhow::Result<String> {
+    ledger.delete_plan(plan_named(ledger, name)?)?;
     ledger.commit()?;
     Ok(format!("Forgot the queue, prefixes and ranges of the plan `{name}`. Its documents stay."))
 }

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, bail};
 use engine::Event;
 pub use engine::Lifetime;
-pub use forget::amend;
+pub use forget::{amend, preview};
 pub use outage::passes;
 use parking_lot::Mutex;
 use supervisor::Job;

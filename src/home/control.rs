@@ -27,8 +27,11 @@ pub enum Request {
         dataset: String,
     },
     SnapshotAll,
-    /// Answered with a sentence on what was done.
-    Amend(Amendment),
+    /// Answered with a sentence on what was done. It is refused unless `servers` describes the writer's own.
+    Amend {
+        amendment: Amendment,
+        servers: Option<String>,
+    },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -97,7 +100,9 @@ fn answer(
             dataset.parse().map_err(Into::into).and_then(|name| owner.snapshot_graphs(&name)).map(&mut keep)
         }
         Ok(Request::SnapshotAll) => owner.snapshot_all().map(&mut keep),
-        Ok(Request::Amend(amendment)) => amend(amendment),
+        Ok(Request::Amend { amendment, servers }) => {
+            expect_servers(owner.home(), servers.as_deref()).and_then(|()| amend(amendment))
+        }
         Err(_) => Err(anyhow!("the running ldcrawl does not know this command; restart it")),
     };
     drop(owner);
@@ -108,6 +113,17 @@ fn answer(
     };
     writeln!(stream, "{}", serde_json::to_string(&reply)?)?;
     read_line(stream).map(drop)
+}
+
+/// A command must not act anywhere but where its own flags point.
+fn expect_servers(home: &Home, named: Option<&str>) -> anyhow::Result<()> {
+    let own = home.servers.description();
+    if own.as_deref() == named {
+        return Ok(());
+    }
+    let [own, named] = [own.as_deref(), named].map(|servers| servers.unwrap_or("no server"));
+    let mistake = format!("the running ldcrawl uses {own}, and this command names {named}");
+    Err(Diagnostic::new(mistake).help("nothing was changed; name the same, or stop it first").into())
 }
 
 /// A connection that keeps a snapshot alive.

@@ -9,7 +9,6 @@ use anyhow::{Context, bail};
 use tempfile::TempDir;
 
 use super::{Home, Owner};
-use crate::diagnostic::Diagnostic;
 use crate::ledger::Ledger;
 use crate::plan::DatasetName;
 use crate::store;
@@ -18,6 +17,17 @@ use crate::store;
 pub struct Migration {
     folder: Owner,
     served: Home,
+}
+
+/// What has a dataset of that name already. A migration overwrites nothing.
+#[derive(Debug, thiserror::Error)]
+pub enum Occupied {
+    #[error("the folder")]
+    Folder,
+    #[error("the cluster")]
+    Database,
+    #[error("the remote store")]
+    RemoteStore,
 }
 
 impl Home {
@@ -45,13 +55,13 @@ impl Migration {
     pub fn to_servers(&self, name: &DatasetName) -> anyhow::Result<()> {
         let home = &self.served;
         if home.served_datasets()?.contains(name) {
-            return Err(exists_already("the cluster", name));
+            return Err(Occupied::Database.into());
         }
         let dataset = self.folder.dataset(name)?;
         if let Some(remote) = home.servers.remote_graphs(name)? {
             let is_in_use = remote.snapshot()?.graph_names().next().transpose()?.is_some();
             if is_in_use && !self.may_overwrite_remote_graphs(name) {
-                return Err(exists_already("the remote store", name));
+                return Err(Occupied::RemoteStore.into());
             }
             self.note_remote_copy(name)?;
             store::copy(&*dataset.graphs.snapshot()?, &*remote)?;
@@ -59,7 +69,7 @@ impl Migration {
         if let Some(database) = &home.servers.database {
             let source = dataset.open_ledger()?;
             if !database.create(name.as_str(), |target| target.copy_from(&source))? {
-                return Err(exists_already("the cluster", name));
+                return Err(Occupied::Database.into());
             }
         }
         drop(dataset);
@@ -78,7 +88,7 @@ impl Migration {
     pub fn to_folder(&self, name: &DatasetName) -> anyhow::Result<()> {
         let home = &self.served;
         if home.embedded_datasets()?.contains(name) {
-            return Err(exists_already(&format!("the store at {}", home.folder.display()), name));
+            return Err(Occupied::Folder.into());
         }
         let ledger = home.read_ledger(name)?;
         ledger.hold()?;
@@ -131,11 +141,6 @@ pub(super) fn expect_no_workers(ledger: &Ledger, name: &DatasetName) -> anyhow::
         bail!("the dataset `{name}` is being crawled; first stop {}", workers.join(", "));
     }
     Ok(())
-}
-
-fn exists_already(place: &str, name: &DatasetName) -> anyhow::Error {
-    let mistake = Diagnostic::new(format!("{place} has a dataset named `{name}` already"));
-    mistake.help(format!("nothing is overwritten; `ldcrawl datasets remove {name}` makes room")).into()
 }
 
 /// Renames a file or folder, if it exists, to the first free name that ends in `.migrated-N`.

@@ -2,6 +2,7 @@
 
 pub mod control;
 mod dataset;
+mod location;
 mod migration;
 mod owner;
 mod reader;
@@ -13,7 +14,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 pub use dataset::Dataset;
-pub use migration::Migration;
+pub use migration::{Migration, Occupied};
 pub use owner::{InUse, Owner};
 pub use servers::{RemoteUrls, Servers};
 

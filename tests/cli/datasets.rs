@@ -84,3 +84,47 @@ fn forgetting_a_plan_or_a_vocabulary_releases_what_its_ranges_held() {
     t.stdout(&["forget", "--plan", "old"]);
     assert_eq!(t.values("?s ?p ?x"), ["one", "two"]);
 }
+
+#[test]
+fn removals_say_where_they_act_and_a_dry_run_changes_nothing() {
+    let t = Trial::new();
+    t.web.turtle("a:x", "<> rdfs:label 'x', 'y' .");
+    t.crawl("seeds: [a:x], name: old");
+    t.plan_in("other.yaml", "seeds: [b:x], dataset: other");
+    let folder =
+        format!("`default` in the folder {}.", t.path("ldcrawl-data").canonicalize().unwrap().display());
+    let rehearse = || {
+        for (command, outcome) in [
+            (&["forget", "a:x"][..], "Would forget 1 document with 2 triples"),
+            (&["forget", "--host", "a.example.org"], "Would forget 1 document with 2 triples"),
+            (&["forget", "--plan", "old"], "Would forget the queue"),
+            (&["datasets", "remove", "default"], "Would remove the dataset `default`: 1 document"),
+        ] {
+            assert_mentions(t.stdout(&[command, &["--dry-run"]].concat()), &[outcome, &folder]);
+        }
+        t.refusal(&["forget", "a:unknown", "--dry-run"]);
+        assert_eq!(t.labels(), ["x", "y"]);
+    };
+    rehearse();
+    let daemon = t.serve(&["other.yaml"]);
+    rehearse();
+    assert_mentions(t.stdout(&["forget", "a:x"]), &["Forgot 1 document", &folder]);
+    daemon.stop();
+    assert_mentions(t.stdout(&["datasets", "remove", "default"]), &["Removed", &folder]);
+}
+
+#[test]
+fn embedded_overrides_the_variables_and_contradicts_the_flags() {
+    let mut t = Trial::new();
+    t.web.turtle("a:x", "<> rdfs:label 'x' .");
+    t.crawl("seeds: [a:x]");
+    let (requests, server) = (t.web.request_count(), t.web.proxy());
+    let flags = ["--remote-store", &server, "--remote-query", &server];
+    let remove = ["datasets", "remove", "default"];
+    assert_mentions(t.refusal(&[&remove[..], &flags, &["--embedded"]].concat()), &["--embedded"]);
+
+    t.env.extend([("LDCRAWL_REMOTE_STORE", server.clone()), ("LDCRAWL_REMOTE_QUERY", server)]);
+    assert_mentions(t.run(&remove).expect(1).stderr, &["has its graphs in"]);
+    assert_mentions(t.stdout(&[&remove[..], &["--embedded"]].concat()), &["in the folder"]);
+    assert_eq!(t.web.request_count(), requests);
+}

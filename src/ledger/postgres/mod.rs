@@ -12,6 +12,7 @@ use std::time::Duration;
 use connection::Postgres;
 pub use hosts::SharedHosts;
 use tls::Scrutiny;
+use tokio_postgres::config::Host;
 use tokio_postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -85,6 +86,19 @@ impl FromStr for Database {
             .keepalives_idle(patience)
             .tcp_user_timeout(patience * 3);
         Ok(Self { config: Arc::new(config), scrutiny, root_file, tls: Arc::default() })
+    }
+}
+
+/// As `HOST:PORT/NAME`.
+impl fmt::Display for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.config.get_hosts().first() {
+            Some(Host::Tcp(name)) => f.write_str(name)?,
+            Some(Host::Unix(folder)) => write!(f, "{}", folder.display())?,
+            None => {}
+        }
+        let port = self.config.get_ports().first().unwrap_or(&5432);
+        write!(f, ":{port}/{}", self.config.get_dbname().or(self.config.get_user()).unwrap_or_default())
     }
 }
 
@@ -244,6 +258,7 @@ mod tests {
     #[test]
     fn the_password_is_never_shown() {
         let database: Database = "postgres://me:hunter2@db.example.org/db".parse().unwrap();
+        assert_eq!(database.to_string(), "db.example.org:5432/db");
         assert!(!format!("{database:?}").contains("hunter2"));
         for bad in ["mysql://me:hunter2@host/db", "postgres://me:hunter2@host/db?colour=red"] {
             assert!(!bad.parse::<Database>().unwrap_err().contains("hunter2"));

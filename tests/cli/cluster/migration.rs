@@ -66,3 +66,42 @@ fn servers_either_half_moves_on_its_own() {
         assert_is_whole(&t, &export);
     }
 }
+
+/// Runs the command that a refused migration advises, in the same shell: as it stands, and then in earnest.
+fn follow_advice(t: &Trial, direction: &str) -> String {
+    let refusal = t.refusal(&["migrate", "--to", direction]);
+    let advice = refusal.split('`').find_map(|part| part.strip_prefix("ldcrawl ")).unwrap();
+    let run = |line: &str| t.start_in_shell(&format!("\"$0\" {line}")).wait().expect(0).stdout;
+    assert_mentions(run(advice), &["Would remove"]);
+    run(&advice.replace(" --dry-run", ""))
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and Oxigraph"]
+fn servers_the_advice_of_a_refused_migration_removes_only_the_copy_in_the_way() {
+    let (mut t, postgres, oxigraph) = (crawled(), Postgres::start(), Oxigraph::start());
+    let export = t.export();
+    use_ledger(&mut t, &postgres);
+    use_store(&mut t, oxigraph.urls());
+    t.stdout(&["migrate"]);
+    for (direction, location) in [("embedded", "in the folder"), ("cluster", "in the database")] {
+        assert_mentions(follow_advice(&t, direction), &["Removed", location]);
+        t.stdout(&["migrate", "--to", direction]);
+        assert_is_whole(&t, &export);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and Oxigraph"]
+fn servers_a_daemon_on_the_folder_takes_no_removal_that_is_meant_for_a_database() {
+    let (mut t, postgres, oxigraph) = (crawled(), Postgres::start(), Oxigraph::start());
+    let export = t.export();
+    use_ledger(&mut t, &postgres);
+    let [store, query] = oxigraph.urls();
+    t.stdout(&["migrate", "--remote-store", &store, "--remote-query", &query]);
+    t.plan_in("other.yaml", "seeds: [b:x], dataset: other");
+    let _daemon = t.serve(&["other.yaml", "--embedded"]);
+    assert_mentions(t.refusal(&["datasets", "remove", "default"]), &["uses no server", "the database"]);
+    t.env.retain(|(name, _)| *name != "LDCRAWL_LEDGER");
+    assert_eq!(t.export(), export);
+}
