@@ -94,7 +94,7 @@ mod tests {
 
     #[test]
     fn a_preview_shows_what_the_write_will() {
-        let (store, mut previews) = (Embedded::in_memory().unwrap(), Previews::default());
+        let (store, mut previews) = (Embedded::temporary().unwrap(), Previews::default());
         store.write(&["kept", "changed", "emptied"].map(|graph| replace(graph, ":s :p 1, 2 ."))).unwrap();
         let next = [("changed", ":s :p 02, 2, 3 ; :q :s ."), ("emptied", ""), ("new", ":t :p 1 .")];
         assert!(next.iter().all(|(graph, text)| previews.insert(iri(graph).as_str(), &turtle(text))));

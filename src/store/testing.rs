@@ -31,9 +31,9 @@ pub fn replace(graph: &str, text: &str) -> Change {
     Change::Replace { graph: iri(graph), triples: turtle(text) }
 }
 
-/// A store in memory, from each graph's local name and Turtle.
+/// A temporary store, from each graph's local name and Turtle.
 pub fn store_of(graphs: &[(&str, &str)]) -> Embedded {
-    let store = Embedded::in_memory().unwrap();
+    let store = Embedded::temporary().unwrap();
     store.write(&graphs.iter().map(|(graph, text)| replace(graph, text)).collect::<Vec<_>>()).unwrap();
     store
 }

@@ -49,7 +49,7 @@ impl Crawl {
         Self {
             run: Run::new(Arc::new(script), Vec::new()),
             rules: rules(),
-            store: Embedded::in_memory().unwrap(),
+            store: Embedded::temporary().unwrap(),
             web: web.iter().map(|&(name, text)| (name.into(), text.into())).collect(),
             in_flight: Vec::new(),
             fetched: BTreeSet::new(),

@@ -9,16 +9,9 @@ use oxrdf::{NamedNode, NamedOrBlankNode, Triple};
 
 use super::snapshot::EmbeddedSnapshot;
 use super::work::Edit;
-use super::{CHUNK_LITERAL_BYTES, Embedded, literal_size, sides};
+use super::{CHUNK_LITERAL_BYTES, Embedded, Settings, literal_size, sides};
 use crate::store::terms::stored;
 use crate::store::{Result, Snapshot, triple_hash};
-
-/// The first triples of an edition. They show whether a comparison is likely to pay.
-const SAMPLE: usize = if cfg!(test) { 20 } else { 2_000 };
-/// Their hashes take 256 MiB.
-const MAX_COMPARED: usize = if cfg!(test) { 1_000 } else { 1 << 24 };
-/// A transaction of this many quads takes about 400 MiB.
-const MAX_EDITED: usize = if cfg!(test) { 50 } else { 200_000 };
 
 /// The hashes of a stored graph's triples, and which of them the new edition has too.
 struct Inventory {
@@ -28,10 +21,10 @@ struct Inventory {
 
 impl Inventory {
     /// `None` if there are too many.
-    fn of(triples: impl Iterator<Item = Result<Triple>>) -> Result<Option<Self>> {
+    fn of(triples: impl Iterator<Item = Result<Triple>>, most: usize) -> Result<Option<Self>> {
         let mut hashes = Vec::new();
         for triple in triples {
-            if hashes.len() == MAX_COMPARED {
+            if hashes.len() == most {
                 return Ok(None);
             }
             hashes.push(triple_hash(triple?.as_ref()));
@@ -64,29 +57,30 @@ impl Embedded {
         graph: &NamedNode,
         triples: &mut dyn Iterator<Item = io::Result<Triple>>,
     ) -> Result<()> {
+        let Settings { edition_sample, max_compared, max_edited, .. } = self.settings;
         let before = EmbeddedSnapshot::of(self)?;
         let side = before.sides().live(graph.as_ref()).ok_or_else(|| sides::reserved(graph))?;
         let old = || before.quads(None, None, None, Some(graph.as_ref())).map(|quad| quad.map(Triple::from));
 
         let mut triples = triples.fuse();
         let mut sample = Load::default();
-        while let Some(triple) = sample.has_room(SAMPLE).then(|| triples.next()).flatten() {
+        while let Some(triple) = sample.has_room(edition_sample).then(|| triples.next()).flatten() {
             sample.push(triple?);
         }
         let is_promising = is_mostly_stored(&sample.triples, &before, graph)?;
         let mut triples = sample.triples.into_iter().map(Ok).chain(triples);
-        let inventory = if is_promising { Inventory::of(old())? } else { None };
+        let inventory = if is_promising { Inventory::of(old(), max_compared)? } else { None };
         let Some(mut inventory) = inventory else { return self.swap(graph, &mut triples) };
 
         let mut added = Load::default();
-        while let Some(triple) = added.has_room(MAX_EDITED).then(|| triples.next()).flatten() {
+        while let Some(triple) = added.has_room(max_edited).then(|| triples.next()).flatten() {
             let triple = triple?;
             if !inventory.keep(&triple) {
                 added.push(triple);
             }
         }
         let dropped = inventory.dropped();
-        if added.has_room(MAX_EDITED.saturating_sub(dropped)) {
+        if added.has_room(max_edited.saturating_sub(dropped)) {
             let remove = old().filter(|triple| !triple.as_ref().is_ok_and(|triple| inventory.keeps(triple)));
             let remove = remove.take(dropped).collect::<Result<_>>()?;
             let add = added.triples.iter().map(stored).collect();

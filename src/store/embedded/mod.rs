@@ -1,6 +1,7 @@
 //! Graphs in Oxigraph, inside this process.
 
 mod edition;
+mod settings;
 mod sides;
 mod snapshot;
 #[cfg(test)]
@@ -14,7 +15,9 @@ use std::{fs, io};
 use oxigraph::store::{BulkLoader, Store, StoreOptions};
 use oxrdf::{NamedNode, Term, Triple};
 use rustix::process::{Resource, getrlimit};
+use tempfile::TempDir;
 
+use self::settings::Settings;
 use self::snapshot::EmbeddedSnapshot;
 use self::work::{Edit, Work};
 use super::terms::stored;
@@ -32,21 +35,21 @@ const CHUNK_LITERAL_BYTES: usize = 32 << 20;
 const LOADER_THREADS: usize = 2;
 /// The largest part of a batch. A full batch makes one part for each thread.
 const MAX_PART_QUADS: usize = 150_000;
-/// Each part adds eight table files, and RocksDB keeps about a thousand open.
-const MAX_UNMERGED_PARTS: usize = if cfg!(test) { 1 } else { 120 };
 
 pub struct Embedded {
     store: Store,
     kind: Kind,
+    settings: Settings,
     /// The parts that the bulk loader has taken since [`Self::count_part`] last waited.
     unmerged_parts: AtomicUsize,
+    /// Deleted once the store is closed.
+    _temporary_folder: Option<TempDir>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Writable,
     ReadOnly,
-    InMemory,
 }
 
 impl Embedded {
@@ -70,7 +73,7 @@ impl Embedded {
                 fs::remove_file(entry.path())?;
             }
         }
-        this.settle_all()?;
+        this.clear_hidden_sides()?;
         Ok(this)
     }
 
@@ -79,23 +82,37 @@ impl Embedded {
         Ok(Self::new(Store::open_read_only(folder)?, Kind::ReadOnly))
     }
 
-    /// A store for data that is built first and read afterwards: its snapshots see later writes.
+    /// An empty store in a folder of its own.
     #[cfg(test)]
-    pub fn in_memory() -> Result<Self> {
-        Ok(Self::new(Store::new()?, Kind::InMemory))
+    pub fn temporary() -> Result<Self> {
+        let folder = TempDir::new()?;
+        Ok(Self::open(folder.path())?.owning(folder))
+    }
+
+    #[cfg(test)]
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    #[cfg(test)]
+    fn owning(self, folder: TempDir) -> Self {
+        Self { _temporary_folder: Some(folder), ..self }
     }
 
     fn new(store: Store, kind: Kind) -> Self {
-        Self { store, kind, unmerged_parts: AtomicUsize::new(0) }
+        Self {
+            store,
+            kind,
+            settings: Settings::default(),
+            unmerged_parts: AtomicUsize::new(0),
+            _temporary_folder: None,
+        }
     }
 
     /// Keeps bulk loads from outrunning compaction for ever. RocksDB never holds them back, but it does
     /// hold back a transaction, even an empty one, while too many files wait to be merged.
     fn count_part(&self) -> Result<()> {
-        // In memory there are no files, and a transaction would wait for the loader itself.
-        if self.kind == Kind::Writable
-            && self.unmerged_parts.fetch_add(1, Ordering::Relaxed) >= MAX_UNMERGED_PARTS
-        {
+        if self.unmerged_parts.fetch_add(1, Ordering::Relaxed) >= self.settings.max_unmerged_parts {
             self.unmerged_parts.store(0, Ordering::Relaxed);
             self.store.start_transaction()?.commit()?;
         }
@@ -103,10 +120,7 @@ impl Embedded {
     }
 
     fn flush(&self) -> Result<()> {
-        if self.kind == Kind::Writable {
-            self.store.flush()?;
-        }
-        Ok(())
+        Ok(self.store.flush()?)
     }
 
     /// A loader that gives each call with up to [`MAX_PART_QUADS`] quads to one thread.

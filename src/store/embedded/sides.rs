@@ -19,8 +19,8 @@ const SHADOW_PREFIX: &str = "urn:ldcrawl:shadow:";
 const STATE: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:state");
 /// The shadow is the live side.
 pub const FLIPPED: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:flipped");
-/// The hidden side may hold quads.
-const UNSETTLED: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:unsettled");
+/// A replacement is under way, so the hidden side may hold quads.
+const REPLACING: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:unsettled");
 /// A transaction keeps an index of its own changes, which is quick only while it is small.
 const REMOVALS_PER_TRANSACTION: usize = 100;
 
@@ -84,7 +84,7 @@ impl Embedded {
     ) -> Result<()> {
         let swapped = self.load_hidden(graph, triples).and_then(|()| self.flip(graph));
         // Whichever side is hidden now is of no further use.
-        swapped.and(self.settle(graph))
+        swapped.and(self.clear_hidden_side(graph))
     }
 
     fn hidden_side(&self, graph: &NamedNode) -> Result<NamedNode> {
@@ -99,8 +99,8 @@ impl Embedded {
         graph: &NamedNode,
         triples: &mut dyn Iterator<Item = io::Result<Triple>>,
     ) -> Result<()> {
-        self.settle(graph)?;
-        self.store.insert(marker(graph, UNSETTLED))?;
+        self.clear_hidden_side(graph)?;
+        self.store.insert(marker(graph, REPLACING))?;
         if !EmbeddedSnapshot::of(self)?.has_graph(graph.as_ref())? {
             // Both sides are empty. This way round, a new graph ends up under its own name.
             self.store.insert(marker(graph, FLIPPED))?;
@@ -135,7 +135,7 @@ impl Embedded {
     }
 
     /// Empties the hidden side, and drops the markers that are no longer needed.
-    pub(super) fn settle(&self, graph: &NamedNode) -> Result<()> {
+    pub(super) fn clear_hidden_side(&self, graph: &NamedNode) -> Result<()> {
         let side = self.hidden_side(graph)?;
         let mut quads = self.store.quads_for_pattern(None, None, None, Some(side.as_ref().into())).peekable();
         while quads.peek().is_some() {
@@ -152,7 +152,7 @@ impl Embedded {
         }
         let mut transaction = self.store.start_transaction()?;
         transaction.remove_named_graph(&side)?;
-        transaction.remove(marker(graph, UNSETTLED));
+        transaction.remove(marker(graph, REPLACING));
         if !transaction.contains_named_graph(&shadow(graph.as_ref()))? {
             transaction.remove(marker(graph, FLIPPED));
         }
@@ -161,13 +161,15 @@ impl Embedded {
     }
 
     /// Finishes or undoes every replacement that a crash cut short.
-    pub(super) fn settle_all(&self) -> Result<()> {
+    pub(super) fn clear_hidden_sides(&self) -> Result<()> {
         let markers = self.store.quads_for_pattern(
             None,
             None,
-            Some(UNSETTLED.into()),
+            Some(REPLACING.into()),
             Some(GraphNameRef::DefaultGraph),
         );
-        marked(markers)?.into_iter().try_for_each(|graph| self.settle(&NamedNode::new_unchecked(graph)))
+        marked(markers)?
+            .into_iter()
+            .try_for_each(|graph| self.clear_hidden_side(&NamedNode::new_unchecked(graph)))
     }
 }

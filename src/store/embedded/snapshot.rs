@@ -9,16 +9,12 @@ use rustc_hash::FxHashSet;
 use super::sides::{FLIPPED, Sides};
 use super::{Embedded, Kind};
 use crate::store::terms::stored_term;
-use crate::store::{Result, Snapshot, Stream, merge, triple_hash};
-
-/// How many triples a scan of the whole store remembers. As a hash set, these take 70 MB.
-const MAX_REMEMBERED: usize = if cfg!(test) { 100 } else { 3_500_000 };
+use crate::store::{Result, Snapshot, Stream, triple_hash};
 
 pub struct EmbeddedSnapshot<'a> {
     reader: Reader<'a>,
     sides: Sides,
-    /// RocksDB sorts its indexes, which the store in memory does not.
-    is_sorted: bool,
+    max_remembered: usize,
 }
 
 enum Reader<'a> {
@@ -49,11 +45,11 @@ impl<'a> EmbeddedSnapshot<'a> {
     pub fn of(embedded: &'a Embedded) -> Result<Self> {
         let reader = match embedded.kind {
             Kind::Writable => Reader::Transaction(embedded.store.start_transaction()?),
-            Kind::ReadOnly | Kind::InMemory => Reader::Store(&embedded.store),
+            Kind::ReadOnly => Reader::Store(&embedded.store),
         };
         let sides =
             Sides::new(reader.quads(None, None, Some(FLIPPED.into()), Some(GraphNameRef::DefaultGraph)))?;
-        Ok(Self { reader, sides, is_sorted: embedded.kind != Kind::InMemory })
+        Ok(Self { reader, sides, max_remembered: embedded.settings.max_remembered })
     }
 
     pub fn sides(&self) -> &Sides {
@@ -68,7 +64,7 @@ impl<'a> EmbeddedSnapshot<'a> {
             let hash = triple_hash(quad.as_ref().into());
             match &quad.subject {
                 NamedOrBlankNode::NamedNode(subject)
-                    if seen.len() >= MAX_REMEMBERED && !seen.contains(&hash) =>
+                    if seen.len() >= self.max_remembered && !seen.contains(&hash) =>
                 {
                     let (predicate, object) = (quad.predicate.as_ref(), quad.object.as_ref());
                     let first =
@@ -113,9 +109,6 @@ impl Snapshot for EmbeddedSnapshot<'_> {
         predicate: Option<NamedNodeRef<'_>>,
         object: Option<TermRef<'_>>,
     ) -> Stream<'a, Triple> {
-        if !self.is_sorted {
-            return merge(self.quads(subject, predicate, object, None));
-        }
         if subject.is_none() && predicate.is_none() && object.is_none() {
             return self.all_triples();
         }

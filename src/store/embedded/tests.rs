@@ -9,7 +9,7 @@ use crate::store::testing::{answers, iri, replace, turtle};
 
 fn on_disk() -> (TempDir, Embedded) {
     let folder = tempfile::tempdir().unwrap();
-    let store = Embedded::open(folder.path()).unwrap();
+    let store = Embedded::open(folder.path()).unwrap().with_settings(Settings::SMALL);
     (folder, store)
 }
 
@@ -24,10 +24,12 @@ fn load(store: &Embedded, text: &str) {
 
 #[test]
 fn conforms() {
-    for check in CHECKS {
-        let (_folder, store) = on_disk();
-        check(&store);
-        store.store.validate().unwrap();
+    for settings in [Settings::default(), Settings::SMALL] {
+        for check in CHECKS {
+            let store = Embedded::temporary().unwrap().with_settings(settings);
+            check(&store);
+            store.store.validate().unwrap();
+        }
     }
 }
 
@@ -103,18 +105,16 @@ fn a_graph_larger_than_a_transaction_is_loaded_and_shrunk() {
 
 #[test]
 fn a_batch_of_several_parts_is_loaded_whole() {
-    let (_folder, on_disk) = on_disk();
-    for store in [on_disk, Embedded::in_memory().unwrap()] {
-        let triples = numbered(0..MIN_PARALLEL_QUADS as i64 + 1);
-        store.write(&[Change::Replace { graph: iri("g"), triples }]).unwrap();
-        assert_eq!(store.store.len().unwrap(), MIN_PARALLEL_QUADS + 1);
-    }
+    let store = Embedded::temporary().unwrap().with_settings(Settings::SMALL);
+    let triples = numbered(0..MIN_PARALLEL_QUADS as i64 + 1);
+    store.write(&[Change::Replace { graph: iri("g"), triples }]).unwrap();
+    assert_eq!(store.store.len().unwrap(), MIN_PARALLEL_QUADS + 1);
 }
 
 #[test]
 fn a_shadow_name_cannot_be_written() {
     let (store, graph) =
-        (Embedded::in_memory().unwrap(), NamedNode::new("urn:ldcrawl:shadow:urn:a").unwrap());
+        (Embedded::temporary().unwrap(), NamedNode::new("urn:ldcrawl:shadow:urn:a").unwrap());
     assert!(store.replace_large(&graph, &mut std::iter::empty()).is_err());
     assert!(store.write(&[Change::Remove { graph }]).is_err());
 }

@@ -11,9 +11,6 @@ use crate::store::diff::Diff;
 use crate::store::terms::stored;
 use crate::store::{Change, Result, Revision, Snapshot};
 
-/// Reading the old versions is most of the cost of a revision, so two threads share this many or more.
-const MIN_SHARED_CHANGES: usize = if cfg!(test) { 3 } else { 32 };
-
 /// Quads to change in one physical graph.
 pub struct Edit<'a> {
     pub graph: NamedNode,
@@ -33,7 +30,7 @@ pub struct Work<'a> {
 
 impl<'a> Work<'a> {
     pub fn of(store: &Embedded, changes: &'a [Change]) -> Result<Self> {
-        if changes.len() < MIN_SHARED_CHANGES {
+        if changes.len() < store.settings.min_shared_changes {
             return Self::compare(store, changes);
         }
         let (first, second) = changes.split_at(changes.len() / 2);
