@@ -25,11 +25,11 @@ demo:
 test:
 	@$(CARGO) test --locked
 
-# Each test starts servers of its own, on loopback.
+# Each test starts servers of its own, on loopback. Those named servers_shared_* also need $LDCRAWL_SHARED.
 test-cluster:
 	@scripts/need postgresql virtuoso-opensource-7-bin
 	@python=$$(scripts/need-python oxigraph==0.5.13) && export PATH="$$python:$$PATH" && \
-		$(CARGO) test --locked --tests servers_ -- --ignored
+		$(CARGO) test --locked --tests servers_ -- --ignored $(if $(LDCRAWL_SHARED),,--skip shared_)
 
 bench: $(BINARY)
 	@benches/run --ldcrawl "$(BINARY)" $(BENCH)

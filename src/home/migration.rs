@@ -9,7 +9,7 @@ use anyhow::{Context, bail};
 use tempfile::TempDir;
 
 use super::{Home, Owner};
-use crate::ledger::Ledger;
+use crate::ledger::{Database, Ledger};
 use crate::plan::DatasetName;
 use crate::store;
 
@@ -34,7 +34,7 @@ impl Home {
     /// The datasets whose graphs and ledger are both in the folder.
     pub fn embedded_datasets(&self) -> anyhow::Result<Vec<DatasetName>> {
         let folder = Home::new(&self.folder);
-        let mut names = if folder.has_a_usable_format()? { folder.datasets()? } else { Vec::new() };
+        let mut names = if folder.format()?.is_some() { folder.datasets()? } else { Vec::new() };
         names.retain(|name| folder.graphs_folder(name).exists());
         Ok(names)
     }
@@ -58,6 +58,7 @@ impl Migration {
             return Err(Occupied::Database.into());
         }
         let dataset = self.folder.dataset(name)?;
+        home.servers.database.as_ref().map(Database::upgrade).transpose()?;
         if let Some(remote) = home.servers.remote_graphs(name)? {
             let is_in_use = remote.snapshot()?.graph_names().next().transpose()?.is_some();
             if is_in_use && !self.may_overwrite_remote_graphs(name) {
@@ -93,6 +94,7 @@ impl Migration {
         let ledger = home.read_ledger(name)?;
         ledger.hold()?;
         expect_no_workers(&ledger, name)?;
+        self.folder.home().raise_format()?;
         let drafts = TempDir::new_in(self.folder.home().scratch())?;
         fs::create_dir_all(home.dataset_folder(name))?;
         if home.servers.remote.is_none() {

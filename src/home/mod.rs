@@ -2,6 +2,8 @@
 
 pub mod control;
 mod dataset;
+mod files;
+mod format;
 mod location;
 mod migration;
 mod owner;
@@ -21,10 +23,6 @@ pub use servers::{RemoteUrls, Servers};
 use crate::diagnostic::Diagnostic;
 use crate::ledger::{self, Ledger};
 use crate::plan::DatasetName;
-
-/// Raise it, and add a migration, whenever an older release could misread the store.
-const FORMAT: u32 = 1;
-const FORMAT_PREFIX: &str = "ldcrawl store, format ";
 
 #[derive(Clone, Debug)]
 pub struct Home {
@@ -51,12 +49,18 @@ impl Home {
             return Ok(database.datasets()?.iter().filter_map(|name| name.parse().ok()).collect());
         }
         self.expect_a_store()?;
+        let mut names = self.dataset_folders()?;
+        names.retain(|name| self.ledger_file(name).exists());
+        Ok(names)
+    }
+
+    fn dataset_folders(&self) -> anyhow::Result<Vec<DatasetName>> {
         let entries = match fs::read_dir(self.folder.join("datasets")) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
             entries => entries.with_context(|| self.cannot("be read"))?,
         };
-        let names = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-        let mut names: Vec<_> = names.filter(|name| self.ledger_file(name).exists()).collect();
+        let mut names: Vec<_> =
+            entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect();
         names.sort();
         Ok(names)
     }
@@ -95,7 +99,7 @@ impl Home {
 
     /// For a dataset that exists, and whose graphs are said to be in the folder.
     fn expect_graphs_folder(&self, name: &DatasetName) -> anyhow::Result<()> {
-        let is_here = self.has_a_usable_format()? && self.graphs_folder(name).exists();
+        let is_here = self.format()?.is_some() && self.graphs_folder(name).exists();
         if is_here { Ok(()) } else { Err(self.graphs_are_elsewhere(name)) }
     }
 
@@ -107,50 +111,12 @@ impl Home {
         )
     }
 
-    fn expect_a_store(&self) -> anyhow::Result<()> {
-        if !self.has_a_usable_format()? {
-            bail!(
-                "there is no store at {}; run `ldcrawl crawl` first, or name one with --store",
-                self.folder.display()
-            );
-        }
-        Ok(())
-    }
-
-    /// False if the folder is not a store yet, and an error if it is one that this release cannot use.
-    fn has_a_usable_format(&self) -> anyhow::Result<bool> {
-        let text = match fs::read_to_string(self.format_file()) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
-            text => text.with_context(|| self.cannot("be read"))?,
-        };
-        match text.trim().strip_prefix(FORMAT_PREFIX).and_then(|number| number.parse::<u32>().ok()) {
-            Some(FORMAT) => Ok(true),
-            Some(newer) if newer > FORMAT => bail!(
-                "the store at {} has format {newer}, and this ldcrawl reads formats up to {FORMAT}; \
-                 use a newer ldcrawl",
-                self.folder.display()
-            ),
-            _ => bail!("{} does not name a format of ldcrawl's", self.format_file().display()),
-        }
-    }
-
-    fn write_format(&self) -> io::Result<()> {
-        let draft = self.folder.join("FORMAT.new");
-        fs::write(&draft, format!("{FORMAT_PREFIX}{FORMAT}\n"))?;
-        fs::File::open(&draft)?.sync_all()?;
-        fs::rename(draft, self.format_file())
-    }
-
     /// The start of a sentence on a failure.
     pub fn cannot(&self, what: &str) -> String {
         if self.servers.hold_everything() {
             return format!("the store cannot {what}");
         }
         format!("the store at {} cannot {what}", self.folder.display())
-    }
-
-    fn format_file(&self) -> PathBuf {
-        self.folder.join("FORMAT")
     }
 
     fn writer_lock(&self) -> PathBuf {

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use super::migration::{expect_no_workers, set_aside};
 use super::{Dataset, Home};
-use crate::ledger::{Ledger, LedgerError};
+use crate::ledger::{Format, Ledger, LedgerError};
 use crate::plan::DatasetName;
 use crate::store::{self, Embedded};
 use crate::time::Timestamp;
@@ -39,7 +39,7 @@ impl Owner {
         if home.servers.hold_everything() {
             return Ok(Self { home: home.clone(), datasets: Mutex::default(), _locks: None });
         }
-        let is_new = !home.has_a_usable_format()?;
+        let is_new = home.format()?.is_none();
         if is_new && (home.scratch().exists() || home.folder.join("datasets").exists()) {
             bail!(
                 "{} holds other files and is not a store; choose another with --store",
@@ -59,7 +59,7 @@ impl Owner {
             writer.set_len(0)?;
             writeln!(writer, "`ldcrawl {command}` (pid {}, since {})", std::process::id(), Timestamp::now())?;
             if is_new {
-                home.write_format()?;
+                home.write_format(Format::CURRENT)?;
             }
             if !try_lock(&files)? {
                 tracing::warn!("waiting for a query, export or backup of the store to end");
@@ -100,6 +100,7 @@ impl Owner {
         let home = &self.home;
         let exists = home.datasets()?.contains(name);
         home.expect_no_rival_half(name)?;
+        home.upgrade(name)?;
         let graphs = match home.servers.remote_graphs(name)? {
             Some(remote) => remote,
             None => {
@@ -182,7 +183,7 @@ impl Owner {
     pub fn snapshot_all(&self) -> anyhow::Result<TempDir> {
         let folder = TempDir::new_in(self.home.scratch())?;
         let copy = Home::new(folder.path());
-        copy.write_format()?;
+        copy.write_format(Format::CURRENT)?;
         for name in self.home.datasets()? {
             self.dataset(&name)?.copy_into(&copy).with_context(|| self.home.cannot("be copied"))?;
         }

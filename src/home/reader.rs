@@ -12,7 +12,7 @@ use anyhow::{Context, bail};
 use super::control::{Client, Request};
 use super::{Dataset, Home};
 use crate::diagnostic::Diagnostic;
-use crate::ledger::Ledger;
+use crate::ledger::{Format, Ledger};
 use crate::plan::DatasetName;
 use crate::store::Embedded;
 
@@ -62,6 +62,7 @@ impl Home {
         let backup = Home::new(folder);
         let copy = || -> anyhow::Result<()> {
             fs::create_dir_all(folder)?;
+            let mut format = Format::V1;
             for name in files.datasets()?.into_iter().filter(|name| only.is_none_or(|only| only == name)) {
                 if files.servers.remote.is_some() {
                     files.read(&name, |dataset| dataset.copy_into(&backup))?;
@@ -71,9 +72,10 @@ impl Home {
                     files.ledger_for_reading(&name)?.copy_to(&backup.ledger_file(&name))?;
                 }
                 File::open(backup.ledger_file(&name))?.sync_all()?;
+                format = format.max(Ledger::open_read_only(&backup.ledger_file(&name))?.format()?);
             }
             // Last, so that a backup that was cut short does not pass for a store.
-            Ok(backup.write_format()?)
+            Ok(backup.write_format(format)?)
         };
         copy().with_context(|| format!("the backup to {} failed", folder.display()))
     }

@@ -19,7 +19,9 @@ CREATE TABLE workers (
     name        TEXT NOT NULL,
     plans       TEXT NOT NULL,
     expires_at  TIMESTAMPTZ NOT NULL,
-    has_retired BOOLEAN NOT NULL DEFAULT false
+    has_retired BOOLEAN NOT NULL DEFAULT false,
+    -- Its default fails in a session of format 1, so one that began before an upgrade cannot join after it.
+    format      BIGINT NOT NULL DEFAULT current_setting('ldcrawl.format')::BIGINT
 );
 
 CREATE TABLE leases (           -- the hosts whose queues a worker is visiting

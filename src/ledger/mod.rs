@@ -6,6 +6,7 @@
 mod conformance;
 mod documents;
 mod findings;
+mod format;
 mod leases;
 mod plans;
 mod postgres;
@@ -25,6 +26,7 @@ use std::path::Path;
 
 pub use documents::{Document, Headers, Listed};
 pub use findings::{Finding, Ruling};
+pub use format::Format;
 pub use plans::{PlanTypes, Scope, TypeSettings};
 pub use postgres::{Database, SharedHosts};
 pub use properties::{Census, PropertyRecord};
@@ -37,8 +39,6 @@ pub use uris::{Failure, Redirect, Role, State, UriRecord};
 use workers::Membership;
 pub use workers::Update;
 
-const SCHEMA: &str = include_str!("schema.sql");
-
 sql::row_id!(PlanId, HostId, UriId, DocumentId, PropertyId, ShapeId, WorkerId);
 
 pub type Result<T, E = LedgerError> = std::result::Result<T, E>;
@@ -49,6 +49,11 @@ pub enum LedgerError {
     Database(Box<dyn std::error::Error + Send + Sync>),
     #[error("the ledger is damaged: a record does not hold the {0} that it should")]
     Corrupt(&'static str),
+    #[error(
+        "the ledger has format {0}, and this ldcrawl reads formats up to {current}; use a newer ldcrawl",
+        current = Format::CURRENT.number()
+    )]
+    NewerFormat(i64),
     #[error("the ledger's database is unavailable: {0}")]
     Unavailable(String),
     #[error("this worker lost its lease, and others may have taken over its hosts")]
@@ -71,28 +76,18 @@ pub struct Ledger {
 }
 
 impl Ledger {
+    /// Creates the file, or upgrades it, if need be.
     pub fn open(path: &Path) -> Result<Self> {
-        Sqlite::open(path).map(Self::new)
+        Self::new(Sqlite::open(path, Format::CURRENT)?).upgraded()
     }
 
     pub fn open_read_only(path: &Path) -> Result<Self> {
-        Sqlite::open_read_only(path).map(Self::new)
+        Self::new(Sqlite::open_read_only(path)?).in_current_shape()
     }
 
     #[cfg(test)]
     pub fn in_memory() -> Result<Self> {
-        Sqlite::in_memory().map(Self::new)
-    }
-
-    /// Writes a copy to a new SQLite file. It shows one moment, even while the ledger is being written.
-    pub fn copy_to(&self, file: &Path) -> Result<()> {
-        if !self.connection.can_be_shared() {
-            return self.connection.execute("VACUUM INTO ?1", &[&&*file.to_string_lossy()]).map(drop);
-        }
-        self.hold()?;
-        let copy = Self::open(file)?;
-        copy.copy_from(self)?;
-        copy.commit()
+        Sqlite::in_memory(Format::CURRENT).map(Self::new)
     }
 
     fn new(connection: impl Connection + 'static) -> Self {

@@ -139,3 +139,9 @@ CREATE TABLE findings (         -- the quarantine, with what was reported or rep
 );
 CREATE INDEX findings_by_property ON findings (property, is_held);
 CREATE INDEX findings_by_subject ON findings (subject);
+
+CREATE TABLE stamp (            -- the last write to embedded graphs that is recorded here; at most one row
+    dataset TEXT PRIMARY KEY,
+    writes  BIGINT NOT NULL,
+    nonce   BIGINT NOT NULL
+);

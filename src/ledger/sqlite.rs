@@ -10,7 +10,7 @@ use rusqlite::types::{Assign, ValueRef};
 use rusqlite::{OpenFlags, params_from_iter};
 
 use super::sql::{Connection, Params, Row, Value};
-use super::{LedgerError, Result};
+use super::{Format, LedgerError, Result};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -20,7 +20,8 @@ pub struct Sqlite {
 }
 
 impl Sqlite {
-    pub fn open(path: &Path) -> Result<Self> {
+    /// A new file gets the tables of `format`.
+    pub fn open(path: &Path, format: Format) -> Result<Self> {
         let mut log = path.as_os_str().to_owned();
         log.push("-wal");
         let sqlite = Self::new(rusqlite::Connection::open(path)?, Some(log.into()))?;
@@ -28,7 +29,7 @@ impl Sqlite {
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -65536;
              PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864;",
         )?;
-        sqlite.create_tables()?;
+        sqlite.create_tables(format)?;
         Ok(sqlite)
     }
 
@@ -37,10 +38,9 @@ impl Sqlite {
         Self::new(rusqlite::Connection::open_with_flags(path, flags)?, None)
     }
 
-    #[cfg(test)]
-    pub fn in_memory() -> Result<Self> {
+    pub fn in_memory(format: Format) -> Result<Self> {
         let sqlite = Self::new(rusqlite::Connection::open_in_memory()?, None)?;
-        sqlite.create_tables()?;
+        sqlite.create_tables(format)?;
         Ok(sqlite)
     }
 
@@ -52,9 +52,9 @@ impl Sqlite {
         Ok(Self { connection, log })
     }
 
-    fn create_tables(&self) -> Result<()> {
+    fn create_tables(&self, format: Format) -> Result<()> {
         if self.query("SELECT 1 FROM sqlite_schema LIMIT 1", &[])?.is_empty() {
-            self.run_script(&format!("BEGIN; {} COMMIT;", super::SCHEMA))?;
+            self.run_script(&format!("BEGIN; {} COMMIT;", format.sqlite_schema()))?;
         }
         Ok(())
     }

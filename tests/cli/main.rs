@@ -11,6 +11,7 @@ mod endpoint;
 mod pages;
 mod plans;
 mod query;
+mod released;
 mod revisits;
 mod scope;
 mod scripts;

@@ -34,6 +34,16 @@ impl Oxigraph {
         wait_for_log(self.server.insert(server), &log, "Listening");
     }
 
+    /// Adds these N-Quads.
+    pub fn load(&mut self, quads: &[u8]) {
+        self.kill();
+        std::fs::write(self.folder.path().join("input.nq"), quads).unwrap();
+        let mut load = Command::new("oxigraph");
+        load.args(["load", "--location", "data", "--file", "input.nq"]).current_dir(&self.folder);
+        assert!(load.output().unwrap().status.success());
+        self.resume();
+    }
+
     pub fn kill(&mut self) {
         if let Some(mut server) = self.server.take() {
             server.kill().and_then(|()| server.wait()).ok();

@@ -13,7 +13,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::{Database, LOCK_CLASS};
 use crate::ledger::sql::{Connection, Params, Row, Value};
-use crate::ledger::{LedgerError, Result};
+use crate::ledger::{Format, LedgerError, Result};
 
 /// Drives the sockets, so that a connection can be used and dropped on any thread.
 static DRIVER: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
@@ -35,7 +35,8 @@ impl Postgres {
         // Tables start empty and grow fast, so a plan made for their first size must not be a scan.
         postgres.run_script(&format!(
             "SET search_path = ldcrawl_{dataset}; SET synchronous_commit = off; SET enable_seqscan = off; SET jit = off; \
-             SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 5"
+             SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 5; SET ldcrawl.format = {}",
+            Format::CURRENT.number()
         ))?;
         Ok(postgres)
     }

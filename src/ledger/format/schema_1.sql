@@ -1,0 +1,141 @@
+-- The tables of format 1, as they were released. Never change this file.
+
+CREATE TABLE plans (
+    id        INTEGER PRIMARY KEY,
+    name      TEXT NOT NULL UNIQUE,
+    prefixes  TEXT NOT NULL,
+    run_at    BIGINT NOT NULL,
+    scope     TEXT,             -- a digest of the rules that its part of the queue was built by
+    sowings   BIGINT NOT NULL DEFAULT 0,  -- how often that part was built afresh
+    pass      BIGINT,           -- when its unfinished scheduled pass began
+    fired_at  BIGINT,           -- the latest time of its schedule that started a pass
+    types     TEXT              -- JSON; null for a plan that has no say in types
+);
+
+CREATE TABLE choices (          -- the bindings that a script's `select`s took
+    plan   BIGINT NOT NULL,
+    place  TEXT NOT NULL,
+    chosen TEXT NOT NULL,
+    PRIMARY KEY (plan, place)
+) WITHOUT ROWID;
+
+CREATE TABLE hosts (
+    id           INTEGER PRIMARY KEY,
+    name         TEXT NOT NULL UNIQUE,
+    paused_until BIGINT
+);
+
+CREATE TABLE uris (
+    id          INTEGER PRIMARY KEY,
+    url         TEXT NOT NULL,
+    role        BIGINT NOT NULL,
+    spelling    TEXT,           -- the IRI, where it differs from the URL
+    host        BIGINT NOT NULL,
+    state       BIGINT NOT NULL DEFAULT 0,
+    document    BIGINT,
+    redirects   TEXT,
+    status      BIGINT,
+    cause       TEXT,
+    error       TEXT,
+    failures    BIGINT NOT NULL DEFAULT 0,
+    misses      BIGINT NOT NULL DEFAULT 0,
+    fetched_at  BIGINT,
+    next_visit  BIGINT,
+    modified_at BIGINT,
+    UNIQUE (url, role)
+);
+CREATE INDEX uris_by_document ON uris (document) WHERE document IS NOT NULL;
+
+CREATE TABLE queue (            -- each plan's scope, and when each URI in it is due
+    uri       BIGINT NOT NULL,
+    plan      BIGINT NOT NULL,
+    host      BIGINT NOT NULL,
+    tier      BIGINT NOT NULL,
+    due       BIGINT NOT NULL,  -- before the first visit, the depth: so the shallowest goes first
+    depth     BIGINT NOT NULL,
+    via       BIGINT,
+    walks     TEXT,
+    expansion BIGINT NOT NULL,
+    PRIMARY KEY (uri, plan)
+) WITHOUT ROWID;
+CREATE INDEX queue_by_due ON queue (plan, host, tier, due, uri);
+CREATE INDEX queue_to_expand ON queue (plan, expansion, depth) WHERE expansion > 0;
+
+CREATE TABLE documents (
+    id            INTEGER PRIMARY KEY,
+    url           TEXT NOT NULL UNIQUE,
+    graph         TEXT UNIQUE,  -- null for a vocabulary or a sitemap
+    owner         BIGINT NOT NULL,
+    headers       TEXT NOT NULL,
+    recipe        TEXT NOT NULL,
+    digest        TEXT,
+    history       TEXT NOT NULL,
+    triples       BIGINT NOT NULL,
+    rejected      BIGINT NOT NULL,
+    syntax_errors BIGINT NOT NULL,
+    first_error   TEXT,
+    first_seen    BIGINT NOT NULL,
+    changed_at    BIGINT NOT NULL,
+    fetched_at    BIGINT NOT NULL,
+    next_visit    BIGINT NOT NULL
+);
+
+CREATE TABLE unwritten (        -- graphs whose change is recorded here but may not be in the store yet
+    graph  TEXT NOT NULL,
+    worker BIGINT NOT NULL,     -- 0 unless the ledger is shared
+    epoch  BIGINT NOT NULL,
+    PRIMARY KEY (graph, worker)
+) WITHOUT ROWID;
+
+CREATE TABLE listings (         -- what a sitemap or a dataset description lists
+    document BIGINT PRIMARY KEY,
+    entries  TEXT NOT NULL
+);
+
+CREATE TABLE additions (        -- statements that joined a document after its first version
+    document BIGINT NOT NULL,
+    triple   BIGINT NOT NULL,
+    seen_at  BIGINT NOT NULL,
+    PRIMARY KEY (document, triple)
+) WITHOUT ROWID;
+
+CREATE TABLE properties (
+    id        INTEGER PRIMARY KEY,
+    iri       TEXT NOT NULL UNIQUE,
+    look_up   BIGINT,           -- the URI whose document is believed about it
+    judged_by TEXT              -- the rule that its triples were filtered by; null while that is in doubt
+);
+CREATE INDEX properties_by_look_up ON properties (look_up);
+
+CREATE TABLE shapes (           -- how many values of each type a property has, kept or not
+    id       INTEGER PRIMARY KEY,
+    property BIGINT NOT NULL,
+    name     TEXT NOT NULL,
+    triples  BIGINT NOT NULL DEFAULT 0,
+    UNIQUE (property, name)
+);
+
+CREATE TABLE censuses (         -- each document's share of those counts
+    document INTEGER PRIMARY KEY,
+    counts   TEXT NOT NULL
+);
+
+CREATE TABLE declarations (
+    document    BIGINT NOT NULL,
+    property    TEXT NOT NULL,
+    declaration TEXT NOT NULL,
+    PRIMARY KEY (document, property)
+) WITHOUT ROWID;
+
+CREATE TABLE findings (         -- the quarantine, with what was reported or repaired
+    document    BIGINT NOT NULL,
+    hash        BIGINT NOT NULL,
+    subject     BIGINT NOT NULL,    -- a hash of its IRI
+    property    BIGINT NOT NULL,
+    is_held     BIGINT NOT NULL,
+    triple      TEXT NOT NULL,
+    ruling      TEXT NOT NULL,
+    UNIQUE (document, hash)
+);
+CREATE INDEX findings_by_property ON findings (property, is_held);
+CREATE INDEX findings_by_subject ON findings (subject);
