@@ -88,6 +88,11 @@ pub enum Command {
         #[command(flatten)]
         data: Data,
     },
+    /// Merge the store's files, and give back the room of replaced and forgotten text
+    Compact {
+        #[command(flatten)]
+        data: Data,
+    },
     /// List the store's datasets, or remove one
     Datasets {
         #[command(subcommand)]

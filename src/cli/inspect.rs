@@ -7,6 +7,7 @@ use super::show;
 use crate::report::{Explanation, Status, TypeTable};
 
 pub fn status(data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Result<()> {
+    data.home().check_graphs_elsewhere(&data.name())?;
     show(&Status::of(&data.home().read_ledger(&data.name())?, &data.name())?, output, out)
 }
 

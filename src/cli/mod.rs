@@ -2,6 +2,7 @@
 
 mod args;
 mod check;
+mod compact;
 mod crawl;
 mod demo;
 mod inspect;
@@ -70,6 +71,7 @@ fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow:
         Command::Walk(args) => query::walk(&args, out),
         Command::Export(args) => query::export(&args, out),
         Command::Backup { folder, data } => manage::backup(&folder, &data, out),
+        Command::Compact { data } => compact::run(&data, out),
         Command::Datasets { action, output, data } => manage::datasets(action, &data, output, out),
         Command::Forget(args) => manage::forget(args, out),
         Command::Migrate { to, data } => migrate::run(to, &data, out),

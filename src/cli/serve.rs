@@ -13,7 +13,7 @@ use tokio::task::spawn_blocking;
 use super::args::Serve;
 use crate::crawler::{Crawler, Endings, Lifetime, Plans};
 use crate::diagnostic::Diagnostic;
-use crate::home::Owner;
+use crate::home::{Compactor, Owner};
 use crate::plan::Plan;
 use crate::priority::Priority;
 use crate::server::protocol::Protocol;
@@ -30,11 +30,16 @@ pub fn run(args: &Serve) -> anyhow::Result<()> {
     let (runtime, crawl_runtime) = runtimes()?;
     let (crawler, mut endings) = Crawler::new(owner, crawl_runtime.handle().clone(), Lifetime::Forever)?;
     crawler.wait_for_datasets(&plans)?;
+    let compactor = Compactor::start(crawler.owner())?;
     let result = runtime.block_on(async {
         let result = serve(args, plans, access, &crawler, &mut endings).await;
         notify(&[NotifyState::Stopping]);
         let stopping = Arc::clone(&crawler);
-        if tokio::time::timeout(STOP_WITHIN, spawn_blocking(move || stopping.stop())).await.is_err() {
+        let stop = move || {
+            compactor.stop();
+            stopping.stop();
+        };
+        if tokio::time::timeout(STOP_WITHIN, spawn_blocking(stop)).await.is_err() {
             tracing::warn!("stopping in the middle of a write, which the next start will make again");
             // RocksDB's threads must not run into the clean-up that a normal exit makes.
             signal_hook::low_level::exit(result.is_err().into());

@@ -123,7 +123,7 @@ impl Crawler {
         Ok((crawler, ended))
     }
 
-    pub fn owner(&self) -> &Owner {
+    pub fn owner(&self) -> &Arc<Owner> {
         &self.owner
     }
 

@@ -27,6 +27,11 @@ pub enum Request {
         dataset: String,
     },
     SnapshotAll,
+    /// Of one dataset or all. Answered with a sentence on each, and refused like an amendment.
+    Compact {
+        dataset: Option<String>,
+        servers: Option<String>,
+    },
     /// Answered with a sentence on what was done. It is refused unless `servers` describes the writer's own.
     Amend {
         amendment: Amendment,
@@ -100,6 +105,8 @@ fn answer(
             dataset.parse().map_err(Into::into).and_then(|name| owner.snapshot_graphs(&name)).map(&mut keep)
         }
         Ok(Request::SnapshotAll) => owner.snapshot_all().map(&mut keep),
+        Ok(Request::Compact { dataset, servers }) => expect_servers(owner.home(), servers.as_deref())
+            .and_then(|()| owner.compact_on_request(dataset.map(|name| name.parse()).transpose()?.as_ref())),
         Ok(Request::Amend { amendment, servers }) => {
             expect_servers(owner.home(), servers.as_deref()).and_then(|()| amend(amendment))
         }

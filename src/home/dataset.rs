@@ -9,29 +9,63 @@ use oxrdf::NamedNodeRef;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::Home;
+use super::graphs_folder::GraphsFolder;
 use crate::ledger::{self, Ledger};
 use crate::plan::DatasetName;
-use crate::store::{Graphs, Snapshot};
+use crate::store::{self, Graphs, Snapshot};
 
 const IDLE_CONNECTIONS: usize = 8;
 
 pub struct Dataset {
     pub name: DatasetName,
-    pub graphs: Box<dyn Graphs>,
+    pub graphs: Arc<dyn Graphs>,
+    /// If the graphs are embedded, and open for writing.
+    folder: Option<GraphsFolder>,
     home: Home,
     idle_connections: Mutex<Vec<Ledger>>,
     writing: Mutex<()>,
 }
 
 impl Dataset {
-    pub(super) fn new(home: &Home, name: &DatasetName, graphs: Box<dyn Graphs>) -> Self {
+    pub(super) fn new(home: &Home, name: &DatasetName, graphs: Arc<dyn Graphs>) -> Self {
         Self {
             name: name.clone(),
             graphs,
+            folder: None,
             home: home.clone(),
             idle_connections: Mutex::default(),
             writing: Mutex::default(),
         }
+    }
+
+    pub(super) fn in_folder(home: &Home, name: &DatasetName, folder: GraphsFolder) -> Self {
+        let graphs = folder.graphs();
+        Self { folder: Some(folder), ..Self::new(home, name, graphs) }
+    }
+
+    /// To be called after each write to the graphs, and after a repair. Commits the ledger, and ties the
+    /// two together as they are now, so that an older or another copy of either is noticed.
+    pub fn record_write(&self, ledger: &Ledger) -> anyhow::Result<()> {
+        match &self.folder {
+            Some(folder) => folder.stamp(ledger),
+            None => Ok(ledger.commit()?),
+        }
+    }
+
+    /// For halves that were just opened for writing.
+    pub(super) fn confirm(&self) -> anyhow::Result<()> {
+        self.folder.as_ref().map_or_else(|| self.check(), |folder| folder.confirm(&self.open_ledger()?))
+    }
+
+    /// An estimate of the bytes that a compaction would free.
+    pub(super) fn waste(&self) -> u64 {
+        self.folder.as_ref().map_or(0, GraphsFolder::waste)
+    }
+
+    pub(super) fn compact_graphs(&self, may_go_on: &dyn Fn() -> store::Result<()>) -> anyhow::Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let _no_writes = self.freeze();
+        folder.compact(&self.scratch(), may_go_on)
     }
 
     /// A connection that may write.
@@ -91,12 +125,13 @@ impl Dataset {
         let Some(missing) = sample.first() else { return Ok(has("urn:ldcrawl:probe").map(drop)?) };
         bail!(
             "this graph store lacks the graphs that the ledger of the dataset `{}` lists, such as {missing}. \
-             Name the store that has them, or move them with `ldcrawl migrate`",
+             Name the store that has them, or move them with `ldcrawl migrate`. If they are lost, \
+             `ldcrawl verify --repair` has the next crawl fetch them again",
             self.name
         )
     }
 
-    /// Keeps others from changing the graphs. Writes hold it, and so does a backup.
+    /// Keeps others from changing the graphs. Writes hold it, and so do a backup and a compaction.
     pub fn freeze(&self) -> MutexGuard<'_, ()> {
         self.writing.lock()
     }

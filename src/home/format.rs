@@ -8,6 +8,7 @@ use std::{fs, io};
 
 use anyhow::{Context, bail};
 
+use super::damage::Scrutiny;
 use super::{Home, files};
 use crate::ledger::{Format, Ledger, LedgerError};
 use crate::plan::DatasetName;
@@ -86,7 +87,10 @@ impl Home {
         if self.raise_format()? {
             tracing::info!("upgrading the store to format {}", Format::CURRENT.number());
             for other in self.dataset_folders()?.iter().filter(|other| *other != name) {
-                if let Err(error) = self.upgrade_ledger_file(other) {
+                if let Err(error) = self
+                    .expect_no_damage(other, Scrutiny::Reading)
+                    .and_then(|()| self.upgrade_ledger_file(other))
+                {
                     tracing::warn!("the dataset `{other}` is left as it is: {error:#}");
                 }
             }
@@ -96,7 +100,7 @@ impl Home {
 
     fn upgrade_ledger_file(&self, name: &DatasetName) -> anyhow::Result<()> {
         let file = self.ledger_file(name);
-        if fs::metadata(&file).is_ok_and(|file| file.len() > 0) {
+        if file.exists() {
             Ledger::open(&file)?;
         }
         Ok(())

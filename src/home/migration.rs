@@ -3,12 +3,13 @@
 //! The part that makes a dataset exist comes last, so a migration that was cut short can be run again.
 
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
 use tempfile::TempDir;
 
-use super::{Home, Owner};
+use super::stamp_file::StampFile;
+use super::{Home, Owner, files};
 use crate::ledger::{Database, Ledger};
 use crate::plan::DatasetName;
 use crate::store;
@@ -69,7 +70,10 @@ impl Migration {
         }
         if let Some(database) = &home.servers.database {
             let source = dataset.open_ledger()?;
-            if !database.create(name.as_str(), |target| target.copy_from(&source))? {
+            let stamp = source.stamp()?.filter(|_| home.servers.remote.is_none());
+            let fill =
+                |target: &Ledger| target.copy_from(&source).and_then(|()| target.set_stamp(stamp.as_ref()));
+            if !database.create(name.as_str(), fill)? {
                 return Err(Occupied::Database.into());
             }
         }
@@ -80,8 +84,13 @@ impl Migration {
         let _stays_closed = self.folder.close_dataset(name)?;
         // Where one half stays in use, the other must not pass for current.
         match (&home.servers.database, &home.servers.remote) {
-            (Some(_), None) => set_aside(&home.ledger_file(name)),
-            (None, Some(_)) => set_aside(&home.graphs_folder(name)),
+            (Some(_), None) => files::set_aside(&home.ledger_files(name), "migrated"),
+            (None, Some(_)) => {
+                files::set_aside(&[home.graphs_folder(name)], "migrated")?;
+                let ledger = Ledger::open(&home.ledger_file(name))?;
+                ledger.set_stamp(None)?;
+                Ok(ledger.commit()?)
+            }
             _ => Ok(()),
         }
     }
@@ -102,8 +111,9 @@ impl Migration {
         } else {
             let draft = drafts.path().join("graphs");
             home.read(name, |dataset| Ok(dataset.graphs.checkpoint(&draft)?))?;
-            set_aside(&home.graphs_folder(name))?;
-            fs::rename(draft, home.graphs_folder(name))?;
+            StampFile::write(&draft, vec![ledger.stamp()?], 0)?;
+            files::set_aside(&[home.graphs_folder(name)], "migrated")?;
+            files::rename(&draft, &home.graphs_folder(name))?;
             if home.servers.database.is_none() {
                 self.note_remote_copy(name)?;
             }
@@ -112,8 +122,8 @@ impl Migration {
             let draft = drafts.path().join("ledger.sqlite");
             ledger.copy_to(&draft)?;
             File::open(&draft)?.sync_all()?;
-            set_aside(&home.ledger_file(name))?;
-            fs::rename(draft, home.ledger_file(name))?;
+            files::set_aside(&home.ledger_files(name), "migrated")?;
+            files::rename(&draft, &home.ledger_file(name))?;
         }
         Ok(())
     }
@@ -143,14 +153,4 @@ pub(super) fn expect_no_workers(ledger: &Ledger, name: &DatasetName) -> anyhow::
         bail!("the dataset `{name}` is being crawled; first stop {}", workers.join(", "));
     }
     Ok(())
-}
-
-/// Renames a file or folder, if it exists, to the first free name that ends in `.migrated-N`.
-pub(super) fn set_aside(path: &Path) -> anyhow::Result<()> {
-    let free_name =
-        (1..).map(|n| path.with_added_extension(format!("migrated-{n}"))).find(|path| !path.exists());
-    match free_name.filter(|_| path.exists()) {
-        Some(aside) => fs::rename(path, aside).with_context(|| format!("cannot rename {}", path.display())),
-        None => Ok(()),
-    }
 }

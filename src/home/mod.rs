@@ -1,20 +1,28 @@
 //! A store's folder: its format, its datasets, and who may write to it. `docs/storage.md` has the layout.
 
+mod backup;
+mod compaction;
 pub mod control;
+mod damage;
 mod dataset;
 mod files;
 mod format;
+mod graphs_folder;
 mod location;
 mod migration;
 mod owner;
 mod reader;
 mod servers;
+mod stamp_file;
+#[cfg(test)]
+mod tests;
 
 use std::fs;
 use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
+pub use compaction::Compactor;
 pub use dataset::Dataset;
 pub use migration::{Migration, Occupied};
 pub use owner::{InUse, Owner};
@@ -65,9 +73,24 @@ impl Home {
         Ok(names)
     }
 
+    /// All datasets, or `only` one. It is an error if one of them has lost its ledger.
+    pub fn whole_datasets(&self, only: Option<&DatasetName>) -> anyhow::Result<Vec<DatasetName>> {
+        only.map(|name| self.expect_dataset(name)).transpose()?;
+        let is_chosen = |name: &DatasetName| only.is_none_or(|only| only == name);
+        let names: Vec<_> = self.datasets()?.into_iter().filter(is_chosen).collect();
+        let mut others =
+            self.dataset_folders()?.into_iter().filter(|name| is_chosen(name) && !names.contains(name));
+        match others.find(|name| self.has_graphs_without_a_ledger(name)) {
+            Some(name) => Err(self.damage(&name, damage::Fault::LedgerMissing).into()),
+            None => Ok(names),
+        }
+    }
+
+    /// It may be damaged.
     pub fn expect_dataset(&self, name: &DatasetName) -> anyhow::Result<()> {
         let names = self.datasets()?;
-        if names.contains(name) {
+        if names.contains(name) || (self.servers.database.is_none() && self.has_graphs_without_a_ledger(name))
+        {
             return Ok(());
         }
         let help = match names.iter().map(DatasetName::as_str).collect::<Vec<_>>().join(", ") {
@@ -106,8 +129,10 @@ impl Home {
     fn graphs_are_elsewhere(&self, name: &DatasetName) -> anyhow::Error {
         anyhow::anyhow!(
             "the graphs of the dataset `{name}` are not in {}. If a remote store has them, name it with \
-             --remote-store and --remote-query. Workers can share a dataset only through such a store",
-            self.folder.display()
+             --remote-store and --remote-query. Workers can share a dataset only through such a store. \
+             If the graphs are lost, make an empty folder {} and run `ldcrawl verify --repair`",
+            self.folder.display(),
+            self.graphs_folder(name).display()
         )
     }
 
@@ -137,10 +162,21 @@ impl Home {
     }
 
     fn graphs_folder(&self, name: &DatasetName) -> PathBuf {
+        graphs_folder::locate(self.usual_graphs_folder(name))
+    }
+
+    /// Where the graphs are, except in the middle of a compaction's last step.
+    fn usual_graphs_folder(&self, name: &DatasetName) -> PathBuf {
         self.dataset_folder(name).join("graphs")
     }
 
     fn ledger_file(&self, name: &DatasetName) -> PathBuf {
         self.dataset_folder(name).join("ledger.sqlite")
+    }
+
+    /// With SQLite's log and its index, which must never meet another ledger.
+    fn ledger_files(&self, name: &DatasetName) -> [PathBuf; 3] {
+        ["sqlite", "sqlite-wal", "sqlite-shm"]
+            .map(|extension| self.ledger_file(name).with_extension(extension))
     }
 }

@@ -10,11 +10,14 @@ use anyhow::{Context, bail};
 use parking_lot::{Mutex, MutexGuard};
 use tempfile::TempDir;
 
-use super::migration::{expect_no_workers, set_aside};
-use super::{Dataset, Home};
+use super::compaction::Compactions;
+use super::damage::{Damage, Scrutiny};
+use super::graphs_folder::GraphsFolder;
+use super::migration::expect_no_workers;
+use super::{Dataset, Home, files};
 use crate::ledger::{Format, Ledger, LedgerError};
 use crate::plan::DatasetName;
-use crate::store::{self, Embedded};
+use crate::store;
 use crate::time::Timestamp;
 
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +32,7 @@ type Datasets = BTreeMap<DatasetName, Arc<Dataset>>;
 pub struct Owner {
     home: Home,
     datasets: Mutex<Datasets>,
+    pub(super) compactions: Compactions,
     /// The system releases them when the process ends, however it ends.
     _locks: Option<[File; 2]>,
 }
@@ -37,7 +41,7 @@ impl Owner {
     /// Creates the store if need be. `command` is what a second writer is told of this one.
     pub fn acquire(home: &Home, command: &str) -> anyhow::Result<Self> {
         if home.servers.hold_everything() {
-            return Ok(Self { home: home.clone(), datasets: Mutex::default(), _locks: None });
+            return Ok(Self::new(home, None));
         }
         let is_new = home.format()?.is_none();
         if is_new && (home.scratch().exists() || home.folder.join("datasets").exists()) {
@@ -68,7 +72,16 @@ impl Owner {
             empty_folder(&home.scratch())
         };
         prepare().with_context(cannot_write)?;
-        Ok(Self { home: home.clone(), datasets: Mutex::default(), _locks: Some([writer, files]) })
+        Ok(Self::new(home, Some([writer, files])))
+    }
+
+    fn new(home: &Home, locks: Option<[File; 2]>) -> Self {
+        Self {
+            home: home.clone(),
+            datasets: Mutex::default(),
+            compactions: Compactions::default(),
+            _locks: locks,
+        }
     }
 
     pub fn home(&self) -> &Home {
@@ -78,6 +91,10 @@ impl Owner {
     /// The dataset, if it can be had without waiting.
     pub fn open_dataset(&self, name: &DatasetName) -> Option<Arc<Dataset>> {
         self.datasets.try_lock()?.get(name).cloned()
+    }
+
+    pub(super) fn names_of_open_datasets(&self) -> Vec<DatasetName> {
+        self.datasets.lock().keys().cloned().collect()
     }
 
     pub fn dataset(&self, name: &DatasetName) -> anyhow::Result<Arc<Dataset>> {
@@ -91,48 +108,77 @@ impl Owner {
         if let Some(dataset) = datasets.get(name) {
             return Ok(Arc::clone(dataset));
         }
-        let dataset = Arc::new(self.open(name).with_context(|| self.home.cannot("be opened"))?);
+        let open = || {
+            self.home.expect_no_rival_half(name)?;
+            self.home.expect_no_damage(name, Scrutiny::Writing)?;
+            let dataset = self.open(name)?;
+            dataset.confirm().map(|()| dataset)
+        };
+        let dataset = Arc::new(open().with_context(|| self.home.cannot("be opened"))?);
         datasets.insert(name.clone(), Arc::clone(&dataset));
         Ok(dataset)
+    }
+
+    /// Opens a dataset whatever its damage, and says what that was. A half that is of no use is set aside, and
+    /// an empty one takes its place. Halves that disagree are refused to others until [`Dataset::record_write`].
+    #[cfg_attr(not(test), expect(dead_code, reason = "for `verify --repair`"))]
+    pub fn open_for_repair(&self, name: &DatasetName) -> anyhow::Result<(Arc<Dataset>, Option<Damage>)> {
+        let home = &self.home;
+        home.expect_dataset(name)?;
+        home.expect_no_rival_half(name)?;
+        let mut datasets = self.datasets.lock();
+        if let Some(dataset) = datasets.get(name) {
+            return Ok((Arc::clone(dataset), None));
+        }
+        let damage = home.find_damage(name, Scrutiny::Everything)?;
+        if let Some(Damage { fault, .. }) = &damage {
+            if fault.has_cost_the_graphs() && home.servers.remote.is_none() {
+                files::set_aside(&[home.graphs_folder(name)], "damaged")?;
+                fs::create_dir_all(home.graphs_folder(name))?;
+            }
+            if fault.has_cost_the_ledger() {
+                files::set_aside(&home.ledger_files(name), "damaged")?;
+            }
+        }
+        let dataset = Arc::new(self.open(name).with_context(|| home.cannot("be opened"))?);
+        datasets.insert(name.clone(), Arc::clone(&dataset));
+        Ok((dataset, damage))
     }
 
     fn open(&self, name: &DatasetName) -> anyhow::Result<Dataset> {
         let home = &self.home;
         let exists = home.datasets()?.contains(name);
-        home.expect_no_rival_half(name)?;
-        home.upgrade(name)?;
-        let graphs = match home.servers.remote_graphs(name)? {
-            Some(remote) => remote,
-            None => {
-                if exists {
-                    home.expect_graphs_folder(name)?;
-                }
-                fs::create_dir_all(home.dataset_folder(name))?;
-                Box::new(Embedded::open(&home.graphs_folder(name))?)
-            }
-        };
-        // A dataset exists once its ledger does, so the ledger appears whole or not at all.
-        match &home.servers.database {
-            _ if exists => {}
-            Some(database) => {
-                let is_new = database.create(name.as_str(), |_| Ok::<_, LedgerError>(()))?;
-                // Another worker was quicker, and has the graphs in a folder of its own.
-                if !is_new && home.servers.remote.is_none() {
-                    drop(graphs);
-                    set_aside(&home.graphs_folder(name))?;
-                    return Err(home.graphs_are_elsewhere(name));
-                }
-            }
-            None => {
-                let draft = home.scratch().join(format!("{name}.sqlite"));
-                drop(Ledger::open(&draft)?);
-                fs::create_dir_all(home.dataset_folder(name))?;
-                fs::rename(draft, home.ledger_file(name))?;
-            }
+        let remote = home.servers.remote_graphs(name)?;
+        if exists && remote.is_none() {
+            home.expect_graphs_folder(name)?;
         }
-        let dataset = Dataset::new(home, name, graphs);
-        dataset.check()?;
+        home.upgrade(name)?;
+        let dataset = match remote {
+            Some(remote) => Dataset::new(home, name, remote.into()),
+            None => Dataset::in_folder(home, name, GraphsFolder::open(home.usual_graphs_folder(name))?),
+        };
+        // Another worker was quicker, and has the graphs in a folder of its own.
+        if !exists && !self.create_ledger(name)? && home.servers.remote.is_none() {
+            drop(dataset);
+            files::set_aside(&[home.graphs_folder(name)], "migrated")?;
+            return Err(home.graphs_are_elsewhere(name));
+        }
         Ok(dataset)
+    }
+
+    /// A dataset exists once its ledger does, so the ledger appears whole or not at all. Returns whether it is new.
+    fn create_ledger(&self, name: &DatasetName) -> anyhow::Result<bool> {
+        let home = &self.home;
+        if let Some(database) = &home.servers.database {
+            return Ok(database.create(name.as_str(), |_| Ok::<_, LedgerError>(()))?);
+        }
+        let draft = home.scratch().join(format!("{name}.sqlite"));
+        drop(Ledger::open(&draft)?);
+        fs::create_dir_all(home.dataset_folder(name))?;
+        files::set_aside(&home.ledger_files(name), "damaged")?;
+        files::rename(&draft, &home.ledger_file(name))?;
+        files::sync_entry(&home.dataset_folder(name))?;
+        Ok(true)
     }
 
     pub(super) fn close_dataset(&self, name: &DatasetName) -> anyhow::Result<MutexGuard<'_, Datasets>> {
@@ -185,7 +231,11 @@ impl Owner {
         let copy = Home::new(folder.path());
         copy.write_format(Format::CURRENT)?;
         for name in self.home.datasets()? {
-            self.dataset(&name)?.copy_into(&copy).with_context(|| self.home.cannot("be copied"))?;
+            match self.dataset(&name) {
+                // Whoever wants that one finds the damage for themselves.
+                Err(error) if error.is::<Damage>() => {}
+                dataset => dataset?.copy_into(&copy).with_context(|| self.home.cannot("be copied"))?,
+            }
         }
         Ok(folder)
     }

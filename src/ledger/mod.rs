@@ -18,6 +18,7 @@ mod timeline;
 mod totals;
 mod transfer;
 mod unwritten;
+mod upkeep;
 mod uris;
 mod workers;
 
@@ -35,6 +36,7 @@ use sql::{Connection, FromValue, Params, Row};
 use sqlite::Sqlite;
 pub use timeline::{Growth, Revisits};
 pub use totals::{Failures, HostTotals, Totals};
+pub use upkeep::Stamp;
 pub use uris::{Failure, Redirect, Role, State, UriRecord};
 use workers::Membership;
 pub use workers::Update;
@@ -54,6 +56,8 @@ pub enum LedgerError {
         current = Format::CURRENT.number()
     )]
     NewerFormat(i64),
+    #[error("the ledger is damaged: {0}. `ldcrawl verify` says what can be done")]
+    Damaged(String),
     #[error("the ledger's database is unavailable: {0}")]
     Unavailable(String),
     #[error("this worker lost its lease, and others may have taken over its hosts")]

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use rusqlite::config::DbConfig;
 use rusqlite::types::{Assign, ValueRef};
-use rusqlite::{OpenFlags, params_from_iter};
+use rusqlite::{ErrorCode, OpenFlags, params_from_iter};
 
 use super::sql::{Connection, Params, Row, Value};
 use super::{Format, LedgerError, Result};
 
-const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+/// A writer may have to wait for a compaction.
+const BUSY_TIMEOUT: Duration = Duration::from_mins(30);
 
 pub struct Sqlite {
     connection: rusqlite::Connection,
@@ -128,6 +129,9 @@ impl rusqlite::ToSql for Value<'_> {
 
 impl From<rusqlite::Error> for LedgerError {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Database(error.to_string().into())
+        match error.sqlite_error_code() {
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::Damaged(error.to_string()),
+            _ => Self::Database(error.to_string().into()),
+        }
     }
 }

@@ -31,11 +31,11 @@ impl Ledger {
         self.execute(sql, &[&graph]).map(drop)
     }
 
-    /// A few graphs that the store is sure to hold.
+    /// The latest few graphs that the store is sure to hold.
     pub fn sample_of_written_graphs(&self) -> Result<Vec<String>> {
         self.values(
             "SELECT graph FROM documents WHERE graph IS NOT NULL AND triples > 0 AND digest IS NOT NULL
-             AND graph NOT IN (SELECT graph FROM unwritten) LIMIT 8",
+             AND graph NOT IN (SELECT graph FROM unwritten) ORDER BY id DESC LIMIT 8",
             &[],
         )
     }

@@ -25,7 +25,7 @@ use oxrdf::{NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 use rustc_hash::FxHashSet;
 
 pub use self::copy::{clear, copy};
-pub use self::embedded::Embedded;
+pub use self::embedded::{Embedded, Manifest, Replaceable};
 pub use self::preview::Previews;
 pub use self::remote::{Credentials, Remote};
 pub use self::terms::{canonical, stored, triple_hash};
@@ -39,6 +39,8 @@ pub type Stream<'a, T> = Box<dyn Iterator<Item = Result<T>> + 'a>;
 pub enum StoreError {
     #[error("the graph store failed: {0}")]
     Storage(String),
+    #[error("the graph store is damaged: {0}. `ldcrawl verify` says what can be done")]
+    Damaged(String),
     #[error(transparent)]
     Io(#[from] io::Error),
     /// A remote store is down or overloaded.
@@ -66,7 +68,10 @@ impl StoreError {
 
 impl From<StorageError> for StoreError {
     fn from(error: StorageError) -> Self {
-        Self::Storage(error.to_string())
+        match error {
+            StorageError::Corruption(why) => Self::Damaged(why.to_string()),
+            error => Self::Storage(error.to_string()),
+        }
     }
 }
 

@@ -3,9 +3,11 @@
 mod aliases;
 mod bulk;
 mod cluster;
+mod compaction;
 mod crashes;
 mod crawl;
 mod daemon;
+mod damage;
 mod datasets;
 mod endpoint;
 mod pages;

@@ -38,6 +38,7 @@ pub fn recover(ledger: &Ledger, dataset: &Dataset) -> anyhow::Result<()> {
     if !removals.is_empty() {
         let _no_backup = dataset.freeze();
         dataset.graphs.write(&removals)?;
+        dataset.record_write(ledger)?;
     }
     Ok(graphs.iter().try_for_each(|graph| ledger.mark_written(graph))?)
 }
@@ -129,6 +130,7 @@ impl Engine {
             }
         }
         self.commit()?;
+        self.dataset.record_write(&self.ledger)?;
         self.catch_up(now)
     }
 

@@ -1,27 +1,33 @@
 //! Graphs in Oxigraph, inside this process.
 
 mod edition;
+mod manifest;
+mod replaceable;
 mod settings;
 mod sides;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod waste;
 mod work;
 
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{fs, io};
 
-use oxigraph::store::{BulkLoader, Store, StoreOptions};
-use oxrdf::{NamedNode, Term, Triple};
+use oxigraph::store::{BulkLoader, StorageError, Store, StoreOptions};
+use oxrdf::{NamedNode, Quad, Term, Triple};
 use rustix::process::{Resource, getrlimit};
 use tempfile::TempDir;
 
+pub use self::manifest::Manifest;
+pub use self::replaceable::Replaceable;
 use self::settings::Settings;
 use self::snapshot::EmbeddedSnapshot;
+use self::waste::Waste;
 use self::work::{Edit, Work};
 use super::terms::stored;
-use super::{Change, Graphs, Result, Revision, Snapshot};
+use super::{Change, Graphs, Result, Revision, Snapshot, StoreError};
 use crate::priority::Priority;
 
 /// New graphs go through the bulk loader if they have this many quads between them.
@@ -42,7 +48,7 @@ pub struct Embedded {
     settings: Settings,
     /// The parts that the bulk loader has taken since [`Self::count_part`] last waited.
     unmerged_parts: AtomicUsize,
-    /// Deleted once the store is closed.
+    waste: Waste,
     _temporary_folder: Option<TempDir>,
 }
 
@@ -79,11 +85,15 @@ impl Embedded {
 
     /// Opens a store that no process is writing to, such as a checkpoint.
     pub fn open_read_only(folder: &Path) -> Result<Self> {
-        Ok(Self::new(Store::open_read_only(folder)?, Kind::ReadOnly))
+        match Store::open_read_only(folder) {
+            Ok(store) => Ok(Self::new(store, Kind::ReadOnly)),
+            // Such as a manifest that lacks an index.
+            Err(StorageError::Other(why)) => Err(StoreError::Damaged(why.to_string())),
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// An empty store in a folder of its own.
-    #[cfg(test)]
     pub fn temporary() -> Result<Self> {
         let folder = TempDir::new()?;
         Ok(Self::open(folder.path())?.owning(folder))
@@ -94,8 +104,8 @@ impl Embedded {
         Self { settings, ..self }
     }
 
-    #[cfg(test)]
-    fn owning(self, folder: TempDir) -> Self {
+    /// Has the folder that holds the store deleted once it is closed.
+    pub fn owning(self, folder: TempDir) -> Self {
         Self { _temporary_folder: Some(folder), ..self }
     }
 
@@ -105,6 +115,7 @@ impl Embedded {
             kind,
             settings: Settings::default(),
             unmerged_parts: AtomicUsize::new(0),
+            waste: Waste::default(),
             _temporary_folder: None,
         }
     }
@@ -148,14 +159,37 @@ impl Embedded {
         Ok(loader.commit()?)
     }
 
+    /// Loads any number of quads in bounded memory, and not atomically. Asks `may_go_on` between chunks.
+    fn load_stream(
+        &self,
+        quads: impl Iterator<Item = Result<Quad>>,
+        may_go_on: &dyn Fn() -> Result<()>,
+    ) -> Result<()> {
+        let mut loader = self.loader().without_atomicity();
+        let (mut chunk, mut literal_bytes) = (Vec::new(), 0);
+        for quad in quads {
+            let quad = quad?;
+            literal_bytes += literal_size(&quad.object);
+            chunk.push(quad);
+            if chunk.len() >= CHUNK_QUADS || literal_bytes >= CHUNK_LITERAL_BYTES {
+                may_go_on()?;
+                self.count_part()?;
+                loader.load_quads(chunk.drain(..))?;
+                literal_bytes = 0;
+            }
+        }
+        loader.load_quads(chunk)?;
+        Ok(loader.commit()?)
+    }
+
     fn apply(&self, mut edits: Vec<Edit<'_>>) -> Result<()> {
         edits.retain(|edit| !edit.add.is_empty() || !edit.remove.is_empty());
         // A transaction is held in memory, so a long list of edits is committed in parts.
-        let mut edits = edits.iter().peekable();
-        while edits.peek().is_some() {
+        let mut rest = edits.iter().peekable();
+        while rest.peek().is_some() {
             let mut transaction = self.store.start_transaction()?;
             let mut size = 0;
-            while let Some(Edit { graph, add, remove }) = edits.next_if(|_| size < CHUNK_QUADS) {
+            while let Some(Edit { graph, add, remove }) = rest.next_if(|_| size < CHUNK_QUADS) {
                 for triple in remove {
                     transaction.remove(triple.as_ref().in_graph(graph));
                 }
@@ -169,7 +203,7 @@ impl Embedded {
             transaction.commit()?;
             self.flush()?;
         }
-        Ok(())
+        self.count_waste(edits.iter().flat_map(|edit| &edit.remove).map(|triple| &triple.object))
     }
 }
 

@@ -11,7 +11,7 @@ use oxrdf::{GraphName, GraphNameRef, NamedNode, NamedNodeRef, NamedOrBlankNode, 
 use rustc_hash::FxHashSet;
 
 use super::snapshot::EmbeddedSnapshot;
-use super::{CHUNK_LITERAL_BYTES, CHUNK_QUADS, Embedded, literal_size};
+use super::{CHUNK_QUADS, Embedded};
 use crate::store::terms::stored_term;
 use crate::store::{Result, Snapshot, StoreError};
 
@@ -108,20 +108,11 @@ impl Embedded {
         self.flush()?;
 
         let side = self.hidden_side(graph)?;
-        let mut loader = self.loader().without_atomicity();
-        let (mut chunk, mut literal_bytes) = (Vec::new(), 0);
-        for triple in triples {
+        let quads = triples.map(|triple| {
             let Triple { subject, predicate, object } = triple?;
-            literal_bytes += literal_size(&object);
-            chunk.push(Quad::new(subject, predicate, stored_term(object), side.clone()));
-            if chunk.len() >= CHUNK_QUADS || literal_bytes >= CHUNK_LITERAL_BYTES {
-                self.count_part()?;
-                loader.load_quads(chunk.drain(..))?;
-                literal_bytes = 0;
-            }
-        }
-        loader.load_quads(chunk)?;
-        Ok(loader.commit()?)
+            Ok(Quad::new(subject, predicate, stored_term(object), side.clone()))
+        });
+        self.load_stream(quads, &|| Ok(()))
     }
 
     pub(super) fn flip(&self, graph: &NamedNode) -> Result<()> {
@@ -141,11 +132,12 @@ impl Embedded {
         while quads.peek().is_some() {
             let mut chunk = quads.by_ref().take(CHUNK_QUADS).peekable();
             while chunk.peek().is_some() {
+                let removed: Vec<_> =
+                    chunk.by_ref().take(REMOVALS_PER_TRANSACTION).collect::<std::result::Result<_, _>>()?;
                 let mut transaction = self.store.start_transaction()?;
-                for quad in chunk.by_ref().take(REMOVALS_PER_TRANSACTION) {
-                    transaction.remove(&quad?);
-                }
+                removed.iter().for_each(|quad| transaction.remove(quad));
                 transaction.commit()?;
+                self.count_waste(removed.iter().map(|quad| &quad.object))?;
             }
             // Without this, RocksDB would gather more than a gigabyte of removals in memory.
             self.flush()?;
@@ -162,14 +154,21 @@ impl Embedded {
 
     /// Finishes or undoes every replacement that a crash cut short.
     pub(super) fn clear_hidden_sides(&self) -> Result<()> {
+        self.graphs_being_replaced()?.try_for_each(|graph| self.clear_hidden_side(&graph))
+    }
+
+    /// The physical graphs whose quads, if any, belong to no graph.
+    pub(super) fn sides_being_replaced(&self) -> Result<FxHashSet<GraphName>> {
+        self.graphs_being_replaced()?.map(|graph| Ok(self.hidden_side(&graph)?.into())).collect()
+    }
+
+    fn graphs_being_replaced(&self) -> Result<impl Iterator<Item = NamedNode>> {
         let markers = self.store.quads_for_pattern(
             None,
             None,
             Some(REPLACING.into()),
             Some(GraphNameRef::DefaultGraph),
         );
-        marked(markers)?
-            .into_iter()
-            .try_for_each(|graph| self.clear_hidden_side(&NamedNode::new_unchecked(graph)))
+        Ok(marked(markers)?.into_iter().map(NamedNode::new_unchecked))
     }
 }

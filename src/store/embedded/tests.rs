@@ -18,6 +18,10 @@ fn files(folder: &Path) -> BTreeSet<(OsString, u64)> {
     entries.map(|entry| (entry.file_name(), entry.metadata().unwrap().len())).collect()
 }
 
+fn everything(store: &dyn Graphs) -> Vec<String> {
+    sorted(store.snapshot().unwrap().quads(None, None, None, None).map(Result::unwrap))
+}
+
 fn load(store: &Embedded, text: &str) {
     store.swap(&iri("g"), &mut turtle(text).into_iter().map(Ok)).unwrap();
 }
@@ -29,6 +33,9 @@ fn conforms() {
             let store = Embedded::temporary().unwrap().with_settings(settings);
             check(&store);
             store.store.validate().unwrap();
+            let folder = tempfile::tempdir().unwrap();
+            store.rewrite_into(folder.path(), &|| Ok(())).unwrap();
+            assert!(everything(&Embedded::open_read_only(folder.path()).unwrap()) == everything(&store));
         }
     }
 }
@@ -79,6 +86,11 @@ fn a_crash_in_a_large_replacement_leaves_one_whole_version_and_no_litter() {
             answers(&store, "SELECT * { GRAPH <urn:ldcrawl:shadow:http://example.org/g> { ?s ?p ?o } }"),
             [""; 0]
         );
+        let copy = tempfile::tempdir().unwrap();
+        store.rewrite_into(copy.path(), &|| Ok(())).unwrap();
+        let copy = Embedded::open_read_only(copy.path()).unwrap();
+        assert_eq!(answers(&copy, everything), expected);
+        assert_eq!(copy.store.named_graphs().count(), expected.len());
         drop(store);
         let stray = folder.path().join("bulk-1.sst");
         fs::write(&stray, "half a table").unwrap();
@@ -141,4 +153,18 @@ fn a_new_edition_is_edited_in_only_if_little_differs() {
         assert_eq!(contents(&*store.snapshot().unwrap(), "g"), sorted(new), "{what}");
         assert_eq!(store.store.contains_named_graph(&iri("g")).unwrap(), is_edited, "{what}");
     }
+}
+
+#[test]
+fn only_text_that_no_quad_uses_counts_as_waste() {
+    let (_folder, store) = on_disk();
+    let edition = |n: usize| (0..100).map(|line| format!(":s :p '{n}{line:0999}' .")).collect::<String>();
+    store.write(&[replace("g", &edition(1)), replace("h", &edition(1))]).unwrap();
+    store.write(&[replace("h", "")]).unwrap();
+    load(&store, &edition(1));
+    assert_eq!(store.take_new_waste(), 0);
+    store.write(&[replace("g", &edition(2))]).unwrap();
+    assert_eq!(store.take_new_waste(), 100_000);
+    load(&store, &edition(3));
+    assert_eq!(store.take_new_waste(), 100_000);
 }
