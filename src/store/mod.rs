@@ -46,7 +46,7 @@ pub enum StoreError {
     /// A remote store is down or overloaded.
     #[error("the remote store is unavailable: {0}")]
     Unavailable(String),
-    /// A remote store answered 500, which may be its own fault or the request's.
+    /// A remote store failed at a request, which may be its own fault or the request's.
     #[error("the remote store is unavailable: {0}")]
     Faulted(String),
     #[error("this worker lost its lease, and may not write any more")]

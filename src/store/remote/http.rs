@@ -124,7 +124,11 @@ impl Endpoint {
         &self.url[..Position::AfterPath]
     }
 
-    pub fn uses_challenges(&self) -> bool {
+    pub fn has_parameter(&self, name: &str) -> bool {
+        self.url.query_pairs().any(|(key, _)| key == name)
+    }
+
+    fn uses_challenges(&self) -> bool {
         matches!(self.credentials, Credentials::Password { .. })
     }
 
@@ -155,9 +159,15 @@ impl Endpoint {
                 return Err(StoreError::Fenced);
             }
             let response = request.send().map_err(|error| {
-                let is_ours = error.is_builder();
-                let message = format!("{}: {}", self.name(), root_cause(&error.without_url()));
-                if is_ours { StoreError::Refused(message) } else { StoreError::Unavailable(message) }
+                let kind = if error.is_builder() {
+                    StoreError::Refused
+                } else if error.is_connect() {
+                    StoreError::Unavailable
+                } else {
+                    // A server may hang up on a request that it finds too large.
+                    StoreError::Faulted
+                };
+                kind(format!("{}: {}", self.name(), root_cause(&error.without_url())))
             })?;
             match response.status() {
                 status if status.is_success() || Some(status) == tolerated => return Ok(response),
@@ -210,6 +220,11 @@ impl Endpoint {
                 "{answered}: check LDCRAWL_REMOTE_USER and LDCRAWL_REMOTE_PASSWORD, or LDCRAWL_REMOTE_TOKEN"
             ));
         }
+        if status.is_redirection() {
+            return StoreError::Refused(format!(
+                "{answered}, and redirects are not followed: give the final URL"
+            ));
+        }
         let mut body = Vec::new();
         response.take(16 << 10).read_to_end(&mut body).ok();
         let mut text = String::from_utf8_lossy(&body).into_owned();
@@ -220,8 +235,8 @@ impl Endpoint {
             text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(400).collect();
         let message = if excerpt.is_empty() { answered } else { format!("{answered}: {}", inert(&excerpt)) };
         match status.as_u16() {
-            500 => StoreError::Faulted(message),
-            408 | 429 | 502.. => StoreError::Unavailable(message),
+            408 | 500 | 502 | 504 => StoreError::Faulted(message),
+            429 | 503.. => StoreError::Unavailable(message),
             _ => StoreError::Refused(message),
         }
     }

@@ -9,7 +9,9 @@ use std::iter;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput};
+use oxigraph::sparql::results::{
+    QueryResultsFormat, QueryResultsParser, ReaderQueryResultsParserOutput, SliceQueryResultsParserOutput,
+};
 use oxrdf::Term;
 use reqwest::{Method, StatusCode};
 use rustc_hash::FxHashSet;
@@ -60,14 +62,18 @@ pub struct Queries {
 }
 
 /// A response, held so that the server is never kept waiting by a slow reader.
-struct Page {
-    body: SpooledTempFile,
+struct Page<'a> {
+    solutions: Stream<'a, QuerySolution>,
     rows: u64,
 }
 
 impl Queries {
     pub fn new(endpoint: Endpoint) -> Self {
         Self { endpoint, longest: AtomicU64::new(0) }
+    }
+
+    pub fn endpoint_name(&self) -> &str {
+        self.endpoint.name()
     }
 
     /// All solutions, each once. Nothing is sent before the first is asked for.
@@ -89,7 +95,7 @@ impl Queries {
 
     /// The first value of `?x` in a query with one solution at most.
     pub fn value(&self, query: &str) -> Result<Option<Term>> {
-        let first = self.rows(self.fetch(query)?, vec!["x"])?.next().transpose()?;
+        let first = self.rows(self.fetch(query)?, vec!["x"]).next().transpose()?;
         Ok(first.and_then(|mut row| row.pop()))
     }
 
@@ -102,14 +108,34 @@ impl Queries {
         }
     }
 
-    fn fetch(&self, query: &str) -> Result<Page> {
+    fn fetch(&self, query: &str) -> Result<Page<'_>> {
         // A server that was away may come back with a lower cap.
         let mut body = self.download(query).inspect_err(|_| self.longest.store(0, Ordering::Relaxed))?;
         body.rewind()?;
-        let rows = self.solutions(&mut body)?.try_fold(0, |count, row| row.map(|_| count + 1))?;
+        let count = self.solutions(&mut body)?.try_fold(0, |count, row| row.map(|_| count + 1));
         body.rewind()?;
-        self.longest.fetch_max(rows, Ordering::Relaxed);
-        Ok(Page { body, rows })
+        let page = match count {
+            Ok(rows) => Page { solutions: self.solutions(body)?, rows },
+            // As a stream, the parser takes no value of more than 16 MiB.
+            Err(_) => self.parse_in_memory(body)?,
+        };
+        self.longest.fetch_max(page.rows, Ordering::Relaxed);
+        Ok(page)
+    }
+
+    fn parse_in_memory(&self, mut body: impl Read) -> Result<Page<'_>> {
+        let mut bytes = Vec::new();
+        body.read_to_end(&mut bytes)?;
+        let parser = QueryResultsParser::from_format(QueryResultsFormat::Json);
+        let solutions: Vec<_> = match parser.for_slice(&bytes).map_err(|error| self.nonsense(error))? {
+            SliceQueryResultsParserOutput::Solutions(solutions) => {
+                solutions.collect::<std::result::Result<_, _>>().map_err(|error| self.nonsense(error))?
+            }
+            SliceQueryResultsParserOutput::Boolean(_) => {
+                return Err(self.nonsense("a boolean in place of rows"));
+            }
+        };
+        Ok(Page { rows: solutions.len() as u64, solutions: Box::new(solutions.into_iter().map(Ok)) })
     }
 
     fn download(&self, query: &str) -> Result<SpooledTempFile> {
@@ -121,11 +147,11 @@ impl Queries {
             Some(("application/x-www-form-urlencoded", &payload)),
             None,
         )?;
-        let unavailable = |why: &str| StoreError::Unavailable(format!("{}: {why}", self.endpoint.name()));
+        let faulted = |why: &str| StoreError::Faulted(format!("{}: {why}", self.endpoint.name()));
         // Virtuoso's "anytime" queries give whatever they have found when their time is up.
         if response.status() == StatusCode::PARTIAL_CONTENT || response.headers().contains_key("X-SQL-State")
         {
-            return Err(unavailable("the server's time limit cut a result short"));
+            return Err(faulted("the server's time limit cut a result short"));
         }
         if let Some(cap) =
             response.headers().get("X-SPARQL-MaxRows").and_then(|cap| cap.to_str().ok()?.parse().ok())
@@ -133,7 +159,7 @@ impl Queries {
             self.longest.fetch_min(cap, Ordering::Relaxed);
         }
         let mut body = SpooledTempFile::new(MAX_RESPONSE_IN_MEMORY);
-        io::copy(&mut response, &mut body).map_err(|error| unavailable(&root_cause(&error)))?;
+        io::copy(&mut response, &mut body).map_err(|error| faulted(&root_cause(&error)))?;
         Ok(body)
     }
 
@@ -147,12 +173,12 @@ impl Queries {
         }
     }
 
-    fn rows(&self, page: Page, variables: Vec<&'static str>) -> Result<Stream<'_, Row>> {
-        Ok(Box::new(self.solutions(page.body)?.map(move |solution| {
+    fn rows<'a>(&'a self, page: Page<'a>, variables: Vec<&'static str>) -> Stream<'a, Row> {
+        Box::new(page.solutions.map(move |solution| {
             let solution = solution?;
             let row: Option<Row> = variables.iter().map(|name| solution.get(*name).cloned()).collect();
             row.ok_or_else(|| self.nonsense("a value is missing"))
-        })))
+        }))
     }
 
     pub fn nonsense(&self, why: impl ToString) -> StoreError {
@@ -201,7 +227,7 @@ impl Reader<'_> {
     }
 
     fn take(&mut self, step: Step) -> Result<()> {
-        let Self { queries, select, .. } = self;
+        let (queries, select) = (self.queries, &self.select);
         let is_below_cap = |rows| rows == 0 || rows < queries.longest.load(Ordering::Relaxed);
         let page = match step {
             Step::FirstPage => {
@@ -238,7 +264,7 @@ impl Reader<'_> {
                 page
             }
         };
-        self.rows = self.queries.rows(page, self.select.variables.clone())?;
+        self.rows = self.queries.rows(page, self.select.variables.clone());
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::iter;
 
 use oxrdf::{NamedNode, NamedNodeRef, Quad, Term, TermRef, Triple};
 
-use super::claims::occupied;
+use super::registry::{Entry, occupied};
 use super::select::Select;
 use super::{Remote, dialect};
 use crate::store::terms::stored_term;
@@ -25,17 +25,13 @@ fn flatten<'a, T: 'a>(stream: Result<Stream<'a, T>>) -> Stream<'a, T> {
 }
 
 impl Remote {
-    pub(super) fn triples_at(&self, place: &NamedNode) -> Stream<'_, Triple> {
-        let quads = flatten(self.matches(Pattern::default(), Some((place.clone(), place))));
+    pub(super) fn triples_of(&self, entry: &Entry) -> Stream<'_, Triple> {
+        let quads = flatten(self.matches(Pattern::default(), Some(entry.clone())));
         Box::new(quads.map(|quad| quad.map(Triple::from)))
     }
 
-    fn place_of(&self, graph: &NamedNode) -> Result<Option<NamedNode>> {
-        Ok(self.claims.places(&self.queries, &[graph])?.remove(graph))
-    }
-
-    /// The matches in one graph, given with its place, or else in all graphs.
-    fn matches(&self, pattern: Pattern, within: Option<(NamedNode, &NamedNode)>) -> Result<Stream<'_, Quad>> {
+    /// The matches in one graph, or else in all graphs.
+    fn matches(&self, pattern: Pattern, within: Option<Entry>) -> Result<Stream<'_, Quad>> {
         let Pattern { subject, predicate, object } = pattern;
         let sent_object = match &object {
             Some(object) => Some(self.dialect()?.text(object.as_ref())),
@@ -44,7 +40,7 @@ impl Remote {
         // A SELECT needs a variable, and the predicate narrows the search least.
         let is_closed = within.is_some() && subject.is_some() && object.is_some();
         let slots = [
-            ("g", within.as_ref().map(|(_, place)| place.to_string())),
+            ("g", within.as_ref().map(|entry| entry.remote_name.to_string())),
             ("s", subject.as_ref().map(ToString::to_string)),
             ("p", predicate.as_ref().filter(|_| !is_closed).map(ToString::to_string)),
             ("o", sent_object.filter(|text| text.len() <= MAX_OBJECT_BYTES)),
@@ -53,12 +49,12 @@ impl Remote {
         let variables =
             slots.iter().filter(|(_, constant)| constant.is_none()).map(|(name, _)| *name).collect();
         let [g, s, p, o] = slots.map(|(name, constant)| constant.unwrap_or_else(|| format!("?{name}")));
-        let filter = if within.is_some() { String::new() } else { self.claims.filter() };
+        let filter = if within.is_some() { String::new() } else { self.registry.filter() };
         let rows = self
             .queries
             .select(Select { variables, pattern: format!("GRAPH {g} {{ {s} {p} {o} }} {filter}") });
 
-        let graph = within.map(|(graph, _)| graph);
+        let graph = within.map(|entry| entry.graph);
         let iri = |found: Option<Term>, given: &Option<NamedNode>| match found {
             Some(term) => NamedNode::try_from(term).map_err(|error| self.queries.nonsense(error)),
             None => given.clone().ok_or_else(|| self.queries.nonsense("a value is missing")),
@@ -72,7 +68,7 @@ impl Remote {
             let Some(o) = o.or_else(|| object.clone()).filter(|_| !differs) else { return Ok(None) };
             let graph = match &graph {
                 Some(graph) => graph.clone(),
-                None => self.claims.graph_at(&self.queries, iri(g, &None)?)?,
+                None => self.registry.graph_called(&self.queries, iri(g, &None)?)?,
             };
             Ok(Some(Quad::new(s, p, o, graph)))
         };
@@ -97,18 +93,16 @@ impl Snapshot for &Remote {
         let pattern =
             Pattern { subject: subject.map(Into::into), predicate: predicate.map(Into::into), object };
         match (graph.map(NamedNode::from), &pattern) {
-            (Some(graph), _) => flatten(self.place_of(&graph).and_then(|place| match place {
-                Some(place) => self.matches(pattern, Some((graph, &place))),
-                None => Ok(Box::new(iter::empty())),
-            })),
+            (Some(graph), _) => flatten(self.registry.entry_for_reading(&self.queries, &graph).and_then(
+                |entry| match entry {
+                    Some(entry) => self.matches(pattern, Some(entry)),
+                    None => Ok(Box::new(iter::empty())),
+                },
+            )),
             // Graph by graph, a full scan takes linear time whatever the server's cap on rows.
             (None, Pattern { subject: None, predicate: None, object: None }) => {
-                Box::new(self.claims.all(&self.queries).flat_map(|claim| {
-                    flatten(
-                        claim.and_then(|(graph, place)| {
-                            self.matches(Pattern::default(), Some((graph, &place)))
-                        }),
-                    )
+                Box::new(self.registry.all(&self.queries).flat_map(|entry| {
+                    flatten(entry.and_then(|entry| self.matches(Pattern::default(), Some(entry))))
                 }))
             }
             (None, _) => flatten(self.matches(pattern, None)),
@@ -116,15 +110,17 @@ impl Snapshot for &Remote {
     }
 
     fn graph_names(&self) -> Stream<'_, NamedNode> {
-        Box::new(self.claims.all(&self.queries).map(|claim| claim.map(|(graph, _)| graph)))
+        Box::new(self.registry.all(&self.queries).map(|entry| entry.map(|entry| entry.graph)))
     }
 
     fn has_graph(&self, name: NamedNodeRef<'_>) -> Result<bool> {
         if !is_iri(name.as_str()) {
             return Ok(false);
         }
-        let Some(place) = self.place_of(&name.into_owned())? else { return Ok(false) };
-        Ok(!occupied(&self.queries, &[place])?.is_empty())
+        let Some(entry) = self.registry.entry_for_reading(&self.queries, &name.into_owned())? else {
+            return Ok(false);
+        };
+        Ok(!occupied(&self.queries, &[entry.remote_name])?.is_empty())
     }
 }
 

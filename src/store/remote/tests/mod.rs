@@ -1,7 +1,9 @@
+mod mock;
+mod writing;
+
 use std::net::TcpListener;
 
-use oxrdf::NamedNodeRef;
-use wiremock::matchers::{any, body_string_contains, header, method};
+use wiremock::matchers::{any, header};
 use wiremock::{Mock, MockServer, ResponseTemplate};
 
 use super::*;
@@ -45,7 +47,7 @@ async fn sends_basic_and_bearer_credentials() {
 #[tokio::test]
 async fn tells_failures_that_pass_from_those_that_stay_and_shows_no_secret() {
     let answer = |status| ResponseTemplate::new(status).set_body_string("no, hunter2");
-    for (response, passes, words) in [
+    for (response, is_transient, words) in [
         (answer(503), true, "503"),
         (answer(500), true, "no, ***"),
         (answer(429), true, "429"),
@@ -63,47 +65,10 @@ async fn tells_failures_that_pass_from_those_that_stay_and_shows_no_secret() {
             ask([Mock::given(any()).respond_with(response)], password("a", "hunter2")).await.unwrap_err();
         let shown = format!("{error} {error:?}");
         assert!(
-            error.is_unavailable() == passes && shown.contains(words) && !shown.contains("hunter2"),
+            error.is_unavailable() == is_transient && shown.contains(words) && !shown.contains("hunter2"),
             "{shown}"
         );
     }
-}
-
-#[tokio::test]
-async fn a_patch_survives_a_put_that_emptied_its_graph_and_failed() {
-    let rows = |row: serde_json::Value| {
-        let variables: Vec<_> = row.as_object().unwrap().keys().collect();
-        let body = serde_json::json!({"head": {"vars": variables}, "results": {"bindings": [row]}});
-        ResponseTemplate::new(200).set_body_json(body)
-    };
-    let term = |kind: &str, value: &str| serde_json::json!({"type": kind, "value": value});
-    let g = term("uri", iri("g").as_str());
-    let claim = rows(serde_json::json!({"g": g, "name": term("literal", iri("g").as_str())}));
-    let triple = rows(serde_json::json!({"s": g, "p": g, "o": term("literal", "kept")}));
-    let server = MockServer::start().await;
-    for mock in [
-        Mock::given(method("PUT")).respond_with(ResponseTemplate::new(503)).up_to_n_times(1),
-        Mock::given(method("PUT"))
-            .and(body_string_contains("kept"))
-            .respond_with(ResponseTemplate::new(204))
-            .expect(1),
-        Mock::given(method("DELETE")).respond_with(ResponseTemplate::new(204)).expect(0),
-        Mock::given(body_string_contains("COUNT"))
-            .respond_with(rows(serde_json::json!({"x": term("literal", "1")}))),
-        Mock::given(body_string_contains("holds")).respond_with(claim),
-        Mock::given(body_string_contains("SELECT+%3Fs")).respond_with(triple).up_to_n_times(1),
-        Mock::given(any()).respond_with(ResponseTemplate::new(200).set_body_string(NO_ROWS)),
-    ] {
-        server.register(mock).await;
-    }
-    let url = server.uri();
-    let patch = move || {
-        let remote = Remote::connect(&url, &url, "default", Credentials::None).unwrap();
-        let patch = Change::Patch { graph: iri("g"), add: Vec::new(), remove: turtle(":s :p 1 .") };
-        assert!(remote.write(&[patch]).unwrap_err().is_unavailable());
-        remote.write(&[]).unwrap();
-    };
-    tokio::task::spawn_blocking(patch).await.unwrap();
 }
 
 #[test]
@@ -117,7 +82,13 @@ fn a_server_that_hangs_up_is_unavailable() {
 
 #[test]
 fn bad_settings_are_refused() {
-    for url in ["localhost:7878", "ftp://example.org/", "http://me:hunter2@example.org/"] {
+    for url in [
+        "localhost:7878",
+        "ftp://example.org/",
+        "http://me:hunter2@example.org/",
+        "http://example.org/?default",
+        "http://example.org/?graph=x",
+    ] {
         let error = Remote::connect(url, url, "default", Credentials::None).map(drop).unwrap_err();
         assert!(!error.is_unavailable() && !error.to_string().contains("hunter2"));
     }
@@ -137,8 +108,9 @@ fn conforms(connect: impl Fn(&str) -> Remote) {
         check(&connect(&if n == 0 { "default".into() } else { format!("check-{n}") }));
     }
     let (default, other) = (connect("default"), connect("other"));
-    let unwrapped =
-        |graph: NamedNodeRef<'_>| sorted(default.triples_at(&graph.into_owned()).map(Result::unwrap));
+    let unwrapped = |graph: NamedNode| {
+        sorted(default.triples_of(&Entry { remote_name: graph.clone(), graph }).map(Result::unwrap))
+    };
     assert!(!default.snapshot().unwrap().has_graph(iri("owned").as_ref()).unwrap());
     default.write(&[Change::Remove { graph: iri("owned") }]).unwrap();
 
@@ -148,13 +120,22 @@ fn conforms(connect: impl Fn(&str) -> Remote) {
     let texts = "SELECT ?g ?x { GRAPH ?g { :s :p ?x } FILTER(!isNumeric(?x)) }";
     assert_eq!(answers(&connect("default"), texts), [":owned default", ":plain default"]);
     assert_eq!(answers(&other, texts), [":owned other", ":plain other"]);
-    assert_eq!(unwrapped(iri("plain").as_ref()), sorted(turtle(":s :p 'default' .")));
+    assert_eq!(unwrapped(iri("plain")), sorted(turtle(":s :p 'default' .")));
     default.write(&[Change::Remove { graph: iri("owned") }]).unwrap();
-    assert_eq!(unwrapped(iri("owned").as_ref()), sorted(turtle(":s :p 'owner' .")));
+    assert_eq!(unwrapped(iri("owned")), sorted(turtle(":s :p 'owner' .")));
 
     // Large enough to be sent from a file, by a client that has not been challenged yet.
     connect("large").replace_large(&iri("g"), &mut numbered(0..4000).into_iter().map(Ok)).unwrap();
     assert_eq!(contents(&*connect("large").snapshot().unwrap(), "g"), sorted(numbered(0..4000)));
+
+    let huge = Triple::new(iri("s"), iri("p"), oxrdf::Literal::from("x".repeat(17 << 20)));
+    match default.write(&[Change::Replace { graph: iri("huge"), triples: vec![huge] }]) {
+        Err(StoreError::Unfit { graph, .. }) => assert_eq!(graph, iri("huge")),
+        result => drop(result.unwrap()),
+    }
+    default.write(&[replace("huge", ":s :p 1 .")]).unwrap();
+    let probes = "SELECT (COUNT(*) AS ?x) WHERE { GRAPH ?g { ?s <urn:ldcrawl:probe> ?o } }";
+    assert_eq!(default.queries.value(probes).unwrap(), Some(oxrdf::Literal::from(0).into()));
 }
 
 #[test]
@@ -163,9 +144,8 @@ fn servers_oxigraph_conforms_and_can_be_restarted() {
     let mut server = Oxigraph::start();
     let [store, query] = server.urls();
     let connect = |dataset: &str| Remote::connect(&store, &query, dataset, Credentials::None).unwrap();
-    connect("default")
-        .put(&iri("owned"), turtle(":s :p 'owner' .").into_iter().map(Cow::Owned).map(Ok))
-        .unwrap();
+    let owner = connect("default");
+    owner.begin().unwrap().put(&iri("owned"), &turtle_of(turtle(":s :p 'owner' ."))).unwrap();
     conforms(connect);
 
     let (remote, changes) = (connect("restart"), [replace("g", ":s :p 2 .")]);
