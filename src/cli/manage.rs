@@ -7,6 +7,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::args::{Data, DatasetAction, Forget, Output};
+use super::file_owner::as_caller;
 use super::show;
 use crate::crawler;
 use crate::home::control::{Amendment, Client, Forgotten, Request};
@@ -16,7 +17,7 @@ use crate::plan::DatasetName;
 use crate::terminal::{Table, grouped};
 
 pub fn backup(folder: &Path, data: &Data, out: &mut dyn Write) -> anyhow::Result<()> {
-    data.home().back_up(folder, data.dataset.as_ref())?;
+    as_caller(|| data.home().back_up(folder, data.dataset.as_ref()))?;
     Ok(writeln!(out, "Copied the store to {0}. Open the copy with --store {0}.", folder.display())?)
 }
 

@@ -5,11 +5,13 @@ mod check;
 mod compact;
 mod crawl;
 mod demo;
+mod file_owner;
 mod inspect;
 mod location;
 mod manage;
 mod manual;
 mod migrate;
+mod notify;
 mod query;
 mod serve;
 mod summary;
@@ -17,6 +19,7 @@ mod targets;
 mod trace;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use args::{Cli, Command, LogFormat};
@@ -59,6 +62,9 @@ pub fn run() -> ExitCode {
 
 fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow::Result<()> {
     location::expect_no_contradiction(flags)?;
+    if let Ok(Some(store)) = flags.try_get_one::<PathBuf>("store") {
+        file_owner::adopt_owner_of(store);
+    }
     match command {
         Command::Crawl(args) => crawl::run(&args, out),
         Command::Serve(args) => serve::run(&args),

@@ -111,9 +111,8 @@ pub fn export(Export { format, output, data }: &Export, out: &mut dyn Write) -> 
         let write = |out: &mut dyn Write| export::write(&*snapshot, format, &prefixes, out);
         match output.as_deref().filter(|&path| path != Path::new("-")) {
             None => write(out),
-            Some(path) => {
-                replace_file(path, write).with_context(|| format!("cannot export to {}", path.display()))
-            }
+            Some(path) => super::file_owner::as_caller(|| replace_file(path, write))
+                .with_context(|| format!("cannot export to {}", path.display())),
         }
     })
 }

@@ -11,6 +11,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::spawn_blocking;
 
 use super::args::Serve;
+use super::notify::notify;
 use crate::crawler::{Crawler, Endings, Lifetime, Plans};
 use crate::diagnostic::Diagnostic;
 use crate::home::{Compactor, Owner};
@@ -129,11 +130,5 @@ async fn feed_the_watchdog(crawler: std::sync::Weak<Crawler>) {
             notify(&[NotifyState::Watchdog]);
         }
         tokio::time::sleep(limit / 3).await;
-    }
-}
-
-fn notify(states: &[NotifyState]) {
-    if let Err(error) = sd_notify::notify(states) {
-        tracing::warn!(%error, "systemd could not be notified");
     }
 }

@@ -20,6 +20,7 @@ mod scripts;
 #[path = "../servers/mod.rs"]
 mod servers;
 mod support;
+mod systemd;
 mod trace;
 mod types;
 mod types_in_any_order;
