@@ -7,14 +7,18 @@
 # make deb        build a Debian package in dist/
 #
 # Targets that compile first install the system packages they need. BINARY=FILE makes `bench`,
-# `install` and `deb` take a binary that is already built.
+# `install` and `deb` take a binary that is already built. The system's RocksDB is used if it is
+# 9.10 or newer, unless LDCRAWL_ROCKSDB=bundled.
 
 PREFIX ?= /usr/local
+DEB_BINARY := $(or $(BINARY),dist/deb/ldcrawl)
 BINARY ?= dist/ldcrawl
 
 CARGO := . scripts/build-env && cargo
 
 .PHONY: all demo test test-cluster bench install deb
+# File times do not show which RocksDB a binary has, but cargo knows.
+.PHONY: dist/deb/ldcrawl $(if $(LDCRAWL_ROCKSDB),dist/ldcrawl)
 .DELETE_ON_ERROR:
 
 all: $(BINARY)
@@ -35,11 +39,13 @@ bench: $(BINARY)
 	@benches/run --ldcrawl "$(BINARY)" $(BENCH)
 
 # A copy in the checkout lets `sudo make install` work without root's own cargo.
-dist/ldcrawl: Cargo.toml Cargo.lock build.rs web/package-lock.json $(shell find src web/src -type f)
-	@$(CARGO) build --locked --release && mkdir -p dist && cp "$$CARGO_TARGET_DIR/release/ldcrawl" $@
+dist/ldcrawl dist/deb/ldcrawl: Cargo.toml Cargo.lock build.rs web/package-lock.json $(shell find src web/src -type f)
+	@$(CARGO) build --locked --release && mkdir -p $(@D) && cp "$$CARGO_TARGET_DIR/release/ldcrawl" $@
 
 install: $(BINARY)
 	packaging/install "$(BINARY)" "$(DESTDIR)" "$(PREFIX)"
 
-deb: $(BINARY)
-	packaging/deb/build "$(BINARY)" dist
+dist/deb/ldcrawl: export LDCRAWL_ROCKSDB ?= packaged
+
+deb: $(DEB_BINARY)
+	packaging/deb/build "$(DEB_BINARY)" dist

@@ -1,6 +1,6 @@
-//! Fetches Yasgui, the web page's query editor, from npm into `OUT_DIR`.
+//! Tells the binary where a system RocksDB is, and fetches Yasgui, the web page's query editor, from npm into `OUT_DIR`.
 //!
-//! Where that fails, the files are left empty and the page falls back to a plain editor.
+//! Where the fetch fails, the files are left empty and the page falls back to a plain editor.
 //! `LDCRAWL_YASGUI=require` makes that an error, and `LDCRAWL_YASGUI=skip` does not try.
 
 use std::path::{Path, PathBuf};
@@ -13,6 +13,9 @@ const LOCK: &str = "web/package-lock.json";
 const FILES: [(&str, &str); 2] = [("yasgui.esm.js", "yasgui.js"), ("yasgui.min.css", "yasgui.css")];
 
 fn main() -> io::Result<()> {
+    if env::var_os("CARGO_FEATURE_SYSTEM_ROCKSDB").is_some() {
+        set_rpath()?;
+    }
     println!("cargo::rerun-if-changed={LOCK}");
     println!("cargo::rerun-if-env-changed=LDCRAWL_YASGUI");
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
@@ -31,6 +34,15 @@ fn main() -> io::Result<()> {
             }
         }
         other => println!("cargo::error=LDCRAWL_YASGUI is `{other}`, and can be `require` or `skip`"),
+    }
+    Ok(())
+}
+
+/// A RocksDB outside the system's own folders is not on the loader's path.
+fn set_rpath() -> io::Result<()> {
+    let library = pkg_config::Config::new().cargo_metadata(false).print_system_libs(false).probe("rocksdb");
+    for folder in library.map_err(io::Error::other)?.link_paths {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
     Ok(())
 }
