@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use bytesize::ByteSize;
 use liblzma::stream::{CONCATENATED, Stream};
 
-use super::error::{ExtractError, Result};
+use super::error::{ExtractError, Result, clip};
 use super::limits;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,10 +36,16 @@ impl Compression {
             Self::Gzip => Box::new(flate2::read::MultiGzDecoder::new(source)),
             Self::Bzip2 => Box::new(bzip2::read::MultiBzDecoder::new(source)),
             Self::Xz => {
-                let stream = Stream::new_stream_decoder(limits::XZ_MEMORY, CONCATENATED)?;
+                // The decoder needs a little beside its dictionary, and the next size of that is half as large again.
+                let memory = limits::DICTIONARY_SIZE + (1 << 20);
+                let stream = Stream::new_stream_decoder(memory, CONCATENATED)?;
                 Box::new(liblzma::read::XzDecoder::new_stream(source, stream))
             }
-            Self::Zstd => Box::new(zstd::Decoder::new(source)?),
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::new(source)?;
+                decoder.window_log_max(limits::DICTIONARY_SIZE.ilog2())?;
+                Box::new(decoder)
+            }
         })
     }
 }
@@ -54,6 +60,21 @@ pub fn decompress(body: &[u8], max_size: u64) -> Result<Cow<'_, [u8]>> {
         body = unpacked.into();
     }
     Err(nested_too_deeply())
+}
+
+/// What a failure of a decoder or of an archive's reader means.
+pub fn refusal(error: &io::Error) -> ExtractError {
+    let xz_error = error.get_ref().and_then(|cause| cause.downcast_ref());
+    // zstd gives only the text of its errors.
+    if xz_error == Some(&liblzma::stream::Error::MemLimit)
+        || error.to_string().contains("requires too much memory")
+    {
+        return ExtractError::more_than(
+            limits::DICTIONARY_SIZE >> 20,
+            "MiB in the dictionary of its compression",
+        );
+    }
+    ExtractError::Archive(clip(error))
 }
 
 pub fn nested_too_deeply() -> ExtractError {

@@ -20,9 +20,9 @@ pub enum ExtractError {
     Context { iri: String, reason: String },
     #[error("the archive is damaged or cut short: {0}")]
     Archive(String),
-    /// The fault is not the document's: the receiver of a dump's triples failed.
-    #[error("the dump's triples could not be written: {0}")]
-    Sink(io::Error),
+    /// This machine could not read the dump's file or take its triples. That says nothing about the publisher.
+    #[error("a local file cannot be used: {0}")]
+    Io(io::Error),
 }
 
 impl ExtractError {
@@ -34,7 +34,7 @@ impl ExtractError {
             Self::Syntax { .. } => "syntax",
             Self::Limit(_) => "past a limit",
             Self::Archive(_) => "damaged archive",
-            Self::Sink(_) => "write failed",
+            Self::Io(_) => "local file",
         }
     }
 
@@ -54,7 +54,7 @@ impl ExtractError {
 /// An error from reading a body. One of ours that travelled through a reader comes back as it was.
 impl From<io::Error> for ExtractError {
     fn from(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self::Archive(clip(error)))
+        error.downcast().unwrap_or_else(|error| super::compression::refusal(&error))
     }
 }
 

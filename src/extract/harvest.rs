@@ -1,6 +1,6 @@
 //! Where every reader puts its triples and its bad statements, and where their cost is capped.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::io;
 
@@ -10,6 +10,9 @@ use super::error::{ExtractError, Result, clip};
 use super::media::Syntax;
 use super::{Extracted, limits, terms};
 
+const BATCH_TRIPLES: usize = 10_000;
+const BATCH_BYTES: usize = 16 << 20;
+
 pub type Sink<'a> = &'a mut dyn FnMut(Triple) -> io::Result<()>;
 
 /// A place in the harvest, to roll back to.
@@ -17,6 +20,21 @@ pub type Sink<'a> = &'a mut dyn FnMut(Triple) -> io::Result<()>;
 pub struct Mark {
     triples: usize,
     syntax_errors: u32,
+}
+
+/// How much text some input has given, against what it may give.
+#[derive(Clone, Copy, Default)]
+struct Expansion {
+    input: usize,
+    output: usize,
+}
+
+impl Expansion {
+    fn has_room_for(self, bytes: usize) -> bool {
+        let allowed =
+            self.input.saturating_mul(limits::EXPANSION_RATIO).saturating_add(limits::EXPANSION_FLOOR);
+        self.output.saturating_add(bytes) <= allowed
+    }
 }
 
 #[derive(Default)]
@@ -29,10 +47,13 @@ pub struct Harvest<'a> {
     pub is_cut_short: bool,
     /// What JSON-LD contexts have cost, toward `limits::CONTEXT_WORK`.
     pub context_work: usize,
+    /// The remote contexts that were named, toward `limits::CONTEXTS`.
+    pub remote_contexts: HashSet<String>,
     sink: Option<Sink<'a>>,
     committed: usize,
-    allowed: usize,
-    spent: usize,
+    /// Since the last commit, which bounds the memory.
+    batch: Expansion,
+    total: Expansion,
     anonymous_nodes: u64,
     earlier_files: u64,
 }
@@ -48,12 +69,13 @@ impl<'a> Harvest<'a> {
 
     /// Raises the budget for `bytes` more of input.
     pub fn allow(&mut self, bytes: usize) {
-        self.allowed = self.allowed.saturating_add(bytes.saturating_mul(limits::EXPANSION_RATIO));
+        self.batch.input += bytes;
+        self.total.input = self.total.input.saturating_add(bytes);
     }
 
     /// Fails unless the budget has room for `bytes` more of text.
     pub fn afford(&self, bytes: usize) -> Result<()> {
-        if self.spent.saturating_add(bytes) > self.allowed.saturating_add(limits::EXPANSION_FLOOR) {
+        if !self.batch.has_room_for(bytes) || !self.total.has_room_for(bytes) {
             let ratio = limits::EXPANSION_RATIO;
             return Err(ExtractError::Limit(format!("it expands to more than {ratio} times its size")));
         }
@@ -62,13 +84,19 @@ impl<'a> Harvest<'a> {
 
     pub fn spend(&mut self, bytes: usize) -> Result<()> {
         self.afford(bytes)?;
-        self.spent += bytes;
+        self.batch.output += bytes;
+        self.total.output = self.total.output.saturating_add(bytes);
         Ok(())
     }
 
     pub fn push(&mut self, mut triple: Triple) -> Result<()> {
         if self.triples.len() >= limits::TRIPLES {
-            return Err(ExtractError::more_than(limits::TRIPLES, "triples; list it under `dumps`"));
+            let things = if self.sink.is_some() {
+                "triples in one statement"
+            } else {
+                "triples; list it under `dumps`"
+            };
+            return Err(ExtractError::more_than(limits::TRIPLES, things));
         }
         self.spend(terms::text_size(&triple))?;
         terms::mend_untagged_string(&mut triple);
@@ -111,18 +139,24 @@ impl<'a> Harvest<'a> {
         self.earlier_files += 1;
     }
 
-    /// When streaming, hands the triples so far to the sink. Unspent budget does not carry over.
+    /// For a reader that can commit at any point: whether it is time to.
+    pub fn has_a_full_batch(&self) -> bool {
+        self.triples.len() >= BATCH_TRIPLES || self.batch.output >= BATCH_BYTES
+    }
+
+    /// When streaming, hands the triples so far to the sink.
     pub fn commit(&mut self) -> Result<()> {
         if let Some(sink) = &mut self.sink {
             self.committed += self.triples.len();
-            (self.allowed, self.spent, self.context_work) = (0, 0, 0);
+            self.batch = Expansion::default();
+            self.context_work = 0;
             if let file @ 1.. = self.earlier_files {
                 let mut scope = |node: &mut BlankNode| {
                     *node = BlankNode::new_unchecked(format!("ldcrawl-file-{file}-{}", node.as_str()))
                 };
                 self.triples.iter_mut().for_each(|triple| terms::each_blank_node(triple, &mut scope));
             }
-            self.triples.drain(..).try_for_each(sink).map_err(ExtractError::Sink)?;
+            self.triples.drain(..).try_for_each(sink).map_err(ExtractError::Io)?;
         }
         Ok(())
     }

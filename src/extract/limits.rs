@@ -45,14 +45,21 @@ pub const SITEMAP_ENTRIES: usize = 1_000_000;
 pub const STATEMENT_SIZE: usize = 64 * MIB;
 /// Compressions and archives inside one another.
 pub const ARCHIVE_NESTING: usize = 4;
-/// Memory for the dictionary of an xz stream. `xz -9` needs 65 MiB.
-pub const XZ_MEMORY: u64 = 256 << 20;
+/// Bytes in the dictionary of an xz stream, or the window of a zstd one. `xz -9` has 64 MiB.
+pub const DICTIONARY_SIZE: u64 = 256 << 20;
 /// Bytes in an HDT file, which is read from memory.
 pub const HDT_SIZE: u64 = 1 << 30;
 
 pub fn check_namespace(length: usize) -> Result<()> {
     if length > NAMESPACE_LENGTH {
         return Err(ExtractError::more_than(NAMESPACE_LENGTH, "bytes in a base or prefix IRI"));
+    }
+    Ok(())
+}
+
+pub fn check_contexts(count: usize) -> Result<()> {
+    if count > CONTEXTS {
+        return Err(ExtractError::more_than(CONTEXTS, "remote JSON-LD contexts"));
     }
     Ok(())
 }

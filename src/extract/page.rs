@@ -60,9 +60,7 @@ fn read_blocks(
                 }
             }
         }
-        if missing.len() > limits::CONTEXTS {
-            return Err(ExtractError::more_than(limits::CONTEXTS, "remote JSON-LD contexts"));
-        }
+        limits::check_contexts(missing.len() + harvest.remote_contexts.len())?;
     }
     if !missing.is_empty() {
         return Err(ExtractError::NeedsContexts(missing.into_iter().collect()));

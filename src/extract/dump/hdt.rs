@@ -78,10 +78,12 @@ impl File {
             let object = text(self.objects.get(index), IdKind::Object).and_then(|text| object(&text));
             match object.and_then(|object| Ok(Triple::new(subject.clone()?, predicate.clone()?, object))) {
                 Ok(triple) => {
-                    size += terms::text_size(&triple) as u64;
+                    let text_size = terms::text_size(&triple);
+                    size += text_size as u64;
                     if size > max_size {
                         return Err(ExtractError::more_than(bytesize::ByteSize(max_size), "once unpacked"));
                     }
+                    harvest.allow(text_size);
                     harvest.push(triple)?;
                     harvest.commit()?;
                 }

@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 
 use crate::extract::error::{ExtractError, Result};
 use crate::extract::harvest::Harvest;
+use crate::extract::jsonld::json::ValueCounter;
 use crate::extract::{Contexts, jsonld, limits};
 
 /// Bytes of JSON that are expanded at once.
@@ -16,13 +17,15 @@ const BATCH: usize = 2 << 20;
 
 pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
     let before = harvest.count();
-    let held = Cell::new(0);
-    let mut json = serde_json::Deserializer::from_reader(BufReader::new(Counted { source, held: &held }));
+    let node = Cell::default();
+    let mut json =
+        serde_json::Deserializer::from_reader(Counted { source: BufReader::new(source), node: &node });
     let mut batch = Batch {
         base,
         contexts,
         harvest,
-        held: &held,
+        node: &node,
+        size: 0,
         nodes: Vec::new(),
         context: None,
         is_split: false,
@@ -45,17 +48,36 @@ pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Ha
     Ok(())
 }
 
-/// Counts the bytes that were read and are not yet expanded.
+/// What has been read of the node at hand.
+#[derive(Clone, Copy, Default)]
+struct NodeSize {
+    bytes: usize,
+    values: ValueCounter,
+}
+
+impl NodeSize {
+    fn feed(&mut self, byte: u8) -> Result<()> {
+        if self.bytes == 0 && (byte == b',' || byte.is_ascii_whitespace()) {
+            return Ok(());
+        }
+        self.bytes += 1;
+        limits::check_statement(self.bytes)?;
+        self.values.feed(byte)
+    }
+}
+
+/// `serde_json` asks for one byte at a time, so this counts no more than it has parsed.
 struct Counted<'a, R> {
     source: R,
-    held: &'a Cell<usize>,
+    node: &'a Cell<NodeSize>,
 }
 
 impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.source.read(buffer)?;
-        self.held.set(self.held.get() + length);
-        limits::check_statement(self.held.get()).map_err(io::Error::other)?;
+        let mut node = self.node.get();
+        buffer.iter().take(length).try_for_each(|&byte| node.feed(byte)).map_err(io::Error::other)?;
+        self.node.set(node);
         Ok(length)
     }
 }
@@ -64,7 +86,9 @@ struct Batch<'a, 'h> {
     base: &'a str,
     contexts: &'a Contexts,
     harvest: &'a mut Harvest<'h>,
-    held: &'a Cell<usize>,
+    node: &'a Cell<NodeSize>,
+    /// The bytes of `nodes`.
+    size: usize,
     nodes: Vec<Value>,
     /// The context around the nodes.
     context: Option<Value>,
@@ -77,9 +101,12 @@ struct Batch<'a, 'h> {
 impl Batch<'_, '_> {
     fn expand(&mut self) -> Result<()> {
         let nodes = Value::Array(mem::take(&mut self.nodes));
-        let document = jsonld::with_context(nodes, self.context.clone().unwrap_or_default());
+        let document = match self.context.clone() {
+            Some(context) => jsonld::with_context(nodes, context),
+            None => nodes,
+        };
         jsonld::read(&document, self.base, self.contexts, self.harvest)?;
-        self.held.set(0);
+        self.size = 0;
         self.is_split = true;
         self.harvest.commit()
     }
@@ -91,7 +118,8 @@ impl Batch<'_, '_> {
 
     fn add<E: de::Error>(&mut self, node: Value) -> Result<(), E> {
         self.nodes.push(node);
-        if self.held.get() < BATCH { Ok(()) } else { self.expand().map_err(|failure| self.stop(failure)) }
+        self.size += self.node.take().bytes;
+        if self.size < BATCH { Ok(()) } else { self.expand().map_err(|failure| self.stop(failure)) }
     }
 }
 
@@ -111,6 +139,7 @@ impl<'de> Visitor<'de> for &mut Batch<'_, '_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut nodes: A) -> Result<(), A::Error> {
+        self.size += self.node.take().bytes;
         while let Some(node) = nodes.next_element()? {
             self.add(node)?;
         }

@@ -1,5 +1,6 @@
 //! Dumps: RDF of any size, compressed or in archives, read in bounded memory.
 
+mod file;
 mod hdt;
 mod json;
 mod listing;
@@ -9,6 +10,7 @@ use std::io::{self, BufRead, Read, Seek};
 
 use oxrdf::Triple;
 
+use self::file::WatchedFile;
 pub use self::listing::listed_in;
 use super::charset::TextStream;
 use super::compression::{self, Compression, Quota};
@@ -29,8 +31,9 @@ pub struct Report {
 /// Gives each triple to `sink`. Blank nodes keep their labels or are numbered, so two reads agree.
 ///
 /// On any error, `NeedsContexts` too, the sink may have had some triples: discard them.
+/// A failure of `file` or `sink` is always [`ExtractError::Io`].
 pub fn read(
-    mut file: impl Read + Seek,
+    file: impl Read + Seek,
     base: &str,
     content_type: Option<&str>,
     max_size: u64,
@@ -40,11 +43,9 @@ pub fn read(
     let quotas = std::array::from_fn(|_| Quota::new(max_size));
     let mut dump =
         Dump { base, content_type, max_size, contexts, quotas: &quotas, harvest: Harvest::streaming(sink) };
-    let is_zip = head_of(&mut file)?.starts_with(b"PK\x03\x04");
-    file.rewind()?;
-    let claimed = content_type.and_then(Syntax::of_media_type).filter(|syntax| syntax.is_rdf());
-    let claimed = claimed.or_else(|| Syntax::of_name(base));
-    let syntax = if is_zip { dump.zip(file)? } else { dump.unpack(&mut file, claimed, 0)? };
+    let mut file = WatchedFile::new(file);
+    let outcome = dump.read(&mut file);
+    let syntax = file.fault.map_or(outcome, |fault| Err(ExtractError::Io(fault)))?;
     dump.harvest.check(syntax)?;
     let Harvest { syntax_errors, first_error, is_cut_short: is_partial, .. } = dump.harvest;
     Ok(Report { syntax_errors, first_error, is_page: syntax == Syntax::Html, is_partial })
@@ -61,6 +62,14 @@ struct Dump<'a, 'h> {
 }
 
 impl Dump<'_, '_> {
+    fn read(&mut self, mut file: impl Read + Seek) -> Result<Syntax> {
+        let is_zip = head_of(&mut file)?.starts_with(b"PK\x03\x04");
+        file.rewind()?;
+        let claimed = self.content_type.and_then(Syntax::of_media_type).filter(|syntax| syntax.is_rdf());
+        let claimed = claimed.or_else(|| Syntax::of_name(self.base));
+        if is_zip { self.zip(file) } else { self.unpack(&mut file, claimed, 0) }
+    }
+
     fn unpack(&mut self, source: &mut dyn Read, claimed: Option<Syntax>, depth: usize) -> Result<Syntax> {
         let mut source = self.quotas.get(depth).ok_or_else(compression::nested_too_deeply)?.meter(source);
         let head = head_of(&mut source)?;
@@ -153,6 +162,7 @@ impl Dump<'_, '_> {
         loop {
             let block = text.peek()?;
             if block.is_empty() {
+                reader.check_statement_sizes(&pending)?;
                 reader.read(&pending, &mut self.harvest)?;
                 return Ok(reader.syntax());
             }
@@ -160,15 +170,17 @@ impl Dump<'_, '_> {
             pending.push_str(block);
             text.consume(pending.len() - earlier);
             if pending.len() >= wanted && !text.peek()?.is_empty() {
+                reader.check_statement_sizes(&pending)?;
                 let whole = reader.whole_statements(&pending);
                 if let Some(statements) = pending.get(..whole).filter(|text| !text.is_empty()) {
                     reader.read(statements, &mut self.harvest)?;
                     self.harvest.commit()?;
                     pending.drain(..whole);
                 }
-                limits::check_statement(pending.len())?;
-                // A long statement is scanned again only when it has doubled.
-                wanted = 2 * pending.len();
+                // Comments and space belong to no statement, but must not pile up either.
+                limits::check_statement(pending.len() / 2)?;
+                // A long statement is scanned again only when it has grown by much.
+                wanted = pending.len() + pending.len().min(limits::STATEMENT_SIZE / 2);
             }
         }
     }

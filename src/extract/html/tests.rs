@@ -1,5 +1,4 @@
 use std::collections::BTreeSet;
-use std::time::Instant;
 
 use fastrand::Rng;
 use oxrdf::Graph;
@@ -207,6 +206,15 @@ fn nodes_and_attributes_are_limited() {
 }
 
 #[test]
+fn data_may_fill_its_budget_and_no_more() {
+    for (page_size, budget) in [(1000, (32 << 20) + 32_000), (64 << 20, 1 << 30)] {
+        let mut output = Output::for_page_of(page_size);
+        assert_eq!(output.spend(budget), Ok(()));
+        assert_eq!(output.spend(1), Err(Limit::Output(budget)));
+    }
+}
+
+#[test]
 fn long_values_and_comments_are_not_taken_for_attributes() {
     let words = "1 <2 ".repeat(5000);
     let html =
@@ -264,20 +272,4 @@ fn mutated_pages_give_only_valid_triples() {
         with_data += usize::from(!triples.is_empty());
     }
     assert!(with_data > 800, "only {with_data} mutants reached the extractors");
-}
-
-#[test]
-#[ignore = "benchmark"]
-fn bench_pages() {
-    let item = |i| {
-        format!(
-            r##"<li about="#{i}" typeof="schema:Book" itemscope itemtype="http://schema.org/Book"><a href="/b/{i}">
-            <b property="schema:name" itemprop="name">Book {i}</b></a> <i class="note">Some more words.</i></li>"##
-        )
-    };
-    for (name, html, _) in excessive_pages().into_iter().chain([("catalogue", repeat(50_000, item), "")]) {
-        let start = Instant::now();
-        let outcome = read(&html, URL).map(|page| page.triples.len());
-        println!("{name}, {} bytes: {:.2?}, {outcome:?}", html.len(), start.elapsed());
-    }
 }

@@ -18,7 +18,7 @@ use self::survey::{Base, Survey};
 pub use self::survey::{objects, parts};
 use super::error::{ExtractError, Result, clip};
 use super::harvest::Harvest;
-use super::terms;
+use super::{limits, terms};
 
 const SYNTAX: &str = "JSON-LD";
 
@@ -27,6 +27,8 @@ pub fn read(document: &Value, base: &str, contexts: &Contexts, harvest: &mut Har
     let base = terms::base_iri(base);
     cost::check_work(harvest.context_work)?;
     let survey = Survey::of(document, base.as_ref(), contexts)?;
+    harvest.remote_contexts.extend(survey.remote.keys().chain(survey.failed.keys()).cloned());
+    limits::check_contexts(harvest.remote_contexts.len())?;
     let text = document.to_string();
     harvest.allow(text.len());
     cost::check(document, base.as_ref(), &survey, harvest)?;

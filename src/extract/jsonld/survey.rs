@@ -54,9 +54,7 @@ impl<'a> Survey<'a> {
                 if !seen.insert(iri.clone()) {
                     continue;
                 }
-                if seen.len() > limits::CONTEXTS {
-                    return Err(ExtractError::more_than(limits::CONTEXTS, "remote JSON-LD contexts"));
-                }
+                limits::check_contexts(seen.len())?;
                 match contexts.get(&iri) {
                     None => missing.push(iri),
                     Some(Err(reason)) => drop(survey.failed.insert(iri, reason.clone())),

@@ -20,9 +20,6 @@ use super::sniff::refuse_php_message;
 use super::xml::{self, Element, Event, Name, Text};
 use super::{limits, terms};
 
-/// A dump's triples go to the sink in batches of this size.
-const BATCH: usize = 10_000;
-
 pub fn read(source: impl BufRead, base: &str, claimed: Option<Syntax>, harvest: &mut Harvest) -> Result<()> {
     let errors = harvest.syntax_errors;
     let mut parser = Parser {
@@ -48,7 +45,7 @@ pub fn read(source: impl BufRead, base: &str, claimed: Option<Syntax>, harvest: 
                 }
             }
         }
-        if parser.harvest.triples.len() >= BATCH {
+        if parser.harvest.has_a_full_batch() {
             parser.harvest.commit()?;
         }
     }

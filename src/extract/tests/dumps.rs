@@ -1,5 +1,5 @@
 use std::collections::BTreeSet;
-use std::io::{Cursor, Read};
+use std::io::{self, Cursor, Read};
 
 use super::*;
 
@@ -185,25 +185,66 @@ fn an_error_page_is_no_dump() {
 
 #[test]
 fn a_failing_sink_is_not_blamed_on_the_dump() {
-    let mut sink = |_| Err(std::io::ErrorKind::StorageFull.into());
-    let outcome = dump::read(Cursor::new("<s> <p> 1 ."), BASE, None, 100, &Contexts::default(), &mut sink);
-    assert!(matches!(outcome, Err(ExtractError::Sink(_))));
+    for dump in dumps_of_every_kind() {
+        let mut sink = |_| Err(io::ErrorKind::StorageFull.into());
+        let error =
+            dump::read(Cursor::new(dump), BASE, None, 1 << 20, &Contexts::default(), &mut sink).unwrap_err();
+        assert!(matches!(error, ExtractError::Io(_)), "{error}");
+    }
+}
+
+fn dumps_of_every_kind() -> Vec<Vec<u8>> {
+    let turtle = b"<s> <p> 1 .";
+    let texts = [rdf_xml("<e:T/>"), r#"[{"x:p": 1}]"#.into(), "<html><p property=og:p>1".into()];
+    let packed = [turtle.to_vec(), hdt(), zip(&[("a", turtle)]), tar(&[("a", turtle)])];
+    texts
+        .map(String::into_bytes)
+        .into_iter()
+        .chain(packed)
+        .chain(COMPRESSORS.map(|pack| pack(turtle)))
+        .collect()
+}
+
+/// Gives a few bytes at a time, and fails at one of its calls.
+struct FailingFile {
+    content: Cursor<Vec<u8>>,
+    calls_left: i32,
+}
+
+impl FailingFile {
+    fn call(&mut self) -> io::Result<&mut Cursor<Vec<u8>>> {
+        self.calls_left -= 1;
+        if self.calls_left == -1 { Err(io::Error::other("a bad sector")) } else { Ok(&mut self.content) }
+    }
+}
+
+impl Read for FailingFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.call()?.take(50).read(buffer)
+    }
+}
+
+impl io::Seek for FailingFile {
+    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
+        self.call()?.seek(position)
+    }
 }
 
 #[test]
-#[ignore = "benchmark"]
-fn bench_dump_memory() {
-    let member: String =
-        (0..100_000).map(|n| format!("<{BASE}/{n}> <{BASE}#label> \"Number {n}\"@en .\n")).collect();
-    let file = Cursor::new(gzip(member).repeat(100));
-    let (start, mut count) = (std::time::Instant::now(), 0_u64);
-    let mut sink = |_| {
-        count += 1;
-        Ok(())
-    };
-    dump::read(file, "http://example.org/all.nt.gz", None, u64::MAX, &Contexts::default(), &mut sink)
-        .unwrap();
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak = status.lines().find(|line| line.starts_with("VmHWM")).unwrap_or_default();
-    println!("{count} triples in {:?}, {peak}", start.elapsed());
+fn a_failing_file_is_not_blamed_on_the_dump() {
+    for dump in dumps_of_every_kind() {
+        for calls_left in 0.. {
+            let mut file = FailingFile { content: Cursor::new(dump.clone()), calls_left };
+            let outcome = dump::read(&mut file, BASE, None, 1 << 20, &Contexts::default(), &mut |_| Ok(()));
+            if file.calls_left >= 0 {
+                outcome.unwrap();
+                break;
+            }
+            let error = outcome.unwrap_err();
+            assert!(
+                matches!(error, ExtractError::Io(_)) && error.to_string().contains("a bad sector"),
+                "{error}"
+            );
+        }
+    }
 }

@@ -1,48 +1,27 @@
-//! Input past each limit is refused, and input at it fits the 2 MiB stack of a test thread.
+//! Input that is made to cost far more than its size is refused.
 
 use super::*;
 use crate::extract::limits::*;
 
 #[track_caller]
-fn assert_refused<T>(outcome: Result<T>, words: &str) {
+pub fn assert_refused<T>(outcome: Result<T>, words: &str) {
     let message = outcome.map(drop).expect_err(words).to_string();
     assert!(message.contains("past a limit") && message.contains(words), "{message}");
 }
 
-fn nest(open: &str, core: &str, close: &str, depth: usize) -> String {
+pub fn nest(open: &str, core: &str, close: &str, depth: usize) -> String {
     [&open.repeat(depth), core, &close.repeat(depth)].concat()
 }
 
-fn numbered(count: usize, line: impl Fn(usize) -> String) -> Vec<String> {
+pub fn numbered(count: usize, line: impl Fn(usize) -> String) -> Vec<String> {
     (0..count).map(line).collect()
 }
 
 #[test]
-fn nesting() {
-    let turtle =
-        |open, close, depth| read(format!("{PREFIX}:s :p {} .", nest(open, "1", close, depth)), TURTLE);
-    for (open, close, limit) in [
-        ("[ :p ", " ]", NESTING),
-        ("( ", " )", NESTING),
-        ("<<( :s :p ", " )>>", TRIPLE_TERM_NESTING),
-        ("<< :s :p ", " >>", TRIPLE_TERM_NESTING),
-    ] {
-        assert_eq!(turtle(open, close, limit).unwrap().syntax_errors, 0);
-        assert_refused(turtle(open, close, limit + 1), "levels");
-    }
+fn deep_triple_terms_are_refused_in_broken_text_too() {
     let line = format!("<x:s> <x:p> {} .", nest("<<( <x:s> <x:p> ", "<x:o>", " )>>", 50_000));
     assert_refused(read(&line, "application/n-triples"), "levels");
     assert_refused(read(format!("<x:s> <x:p> '''open .\n{line}"), TURTLE), "levels");
-
-    let xml = |depth| read(rdf_xml(&nest("<e:T><e:p>", "", "</e:p></e:T>", depth)), RDF_XML);
-    assert!(xml(NESTING / 2 - 1).is_ok());
-    assert_refused(xml(NESTING / 2), "levels");
-    let quoted = nest(r#"<e:T r:version="1.2"><e:p r:parseType="Triple">"#, "", "</e:p></e:T>", 100);
-    assert_refused(read(rdf_xml(&quoted), RDF_XML), "triple terms");
-
-    let json = |depth| read(nest(r#"{"x:p":"#, "1", "}", depth), JSON_LD);
-    assert_eq!(json(JSON_NESTING).unwrap().triples.len(), JSON_NESTING);
-    assert_refused(json(JSON_NESTING + 1), "levels");
 }
 
 #[test]
@@ -125,9 +104,4 @@ fn a_large_context_on_every_node_is_affordable() {
     let extracted =
         extract(&document(nodes.as_bytes(), JSON_LD), &contexts(&[("http://example.org/c", &large)]));
     assert_eq!(extracted.unwrap().triples.len(), 20_000);
-}
-
-#[test]
-fn endless_errors() {
-    assert_refused(read("x\n".repeat(SYNTAX_ERRORS as usize + 1), "application/n-triples"), "bad statements");
 }

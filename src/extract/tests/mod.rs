@@ -1,5 +1,6 @@
 //! Tests of the module through its public functions.
 
+mod boundaries;
 mod documents;
 mod dumps;
 mod fuzz;

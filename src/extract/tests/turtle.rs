@@ -139,26 +139,3 @@ fn the_first_error_has_its_line() {
     let error = turtle(":s :p 1 ;\n  :q x:y .\n:s :p <a b> .").unwrap().first_error.unwrap();
     assert!(error.starts_with("line 3: ") && error.contains("x:"), "{error}");
 }
-
-#[test]
-#[ignore = "benchmark"]
-fn bench_turtle_against_the_bare_parser() {
-    let statement = |n| {
-        format!(":s{n} a :Film ;\n  :title \"Film (part {n})\"@en ;\n  :like <http://example.com/{n}> .\n")
-    };
-    for statements in [300, 100_000] {
-        let text = PREFIX.to_owned() + &(0..statements).map(statement).collect::<String>();
-        let fastest = |parse: &dyn Fn() -> Vec<Triple>| {
-            let time = |_| {
-                let start = std::time::Instant::now();
-                assert_eq!(parse().len(), 3 * statements);
-                start.elapsed()
-            };
-            (0..7).map(time).min().unwrap()
-        };
-        let parser = oxttl::TurtleParser::new().with_base_iri(BASE).unwrap();
-        let bare = fastest(&|| parser.clone().for_slice(&text).map(Result::unwrap).collect());
-        let ours = fastest(&|| read(&text, TURTLE).unwrap().triples);
-        println!("{} bytes: oxttl {bare:?}, extract {ours:?}", text.len());
-    }
-}

@@ -51,7 +51,7 @@ fn scan(text: &str, base_length: usize) -> Result<()> {
             [b'<', ..] => {
                 length = memchr2(b'>', b'\n', rest).map_or(rest.len(), |end| end + 1);
                 let before = bytes.get(..token_end).unwrap_or_default();
-                directives.meet(before, text.get(at + 1..at + length).unwrap_or_default())?;
+                directives.meet(before, text.get(at + 1..at + length - 1).unwrap_or_default())?;
             }
             [b'"', b'"', b'"', ..] | [b'\'', b'\'', b'\'', ..] => {
                 length = long_string_length(rest).unwrap_or(rest.len());

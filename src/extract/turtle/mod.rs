@@ -82,6 +82,19 @@ impl Reader {
         if outside_graphs > 0 { outside_graphs } else { whole }
     }
 
+    /// Fails if a statement in `text`, whole or not, is too long for a dump.
+    pub fn check_statement_sizes(&self, text: &str) -> Result<()> {
+        if text.len() <= limits::STATEMENT_SIZE {
+            return Ok(());
+        }
+        if self.is_line_based() && !has_turtle_directive(text) {
+            return text.split(['\n', '\r']).try_for_each(|line| limits::check_statement(line.len()));
+        }
+        Statements::new(text, self.braces, false).try_for_each(|statement| {
+            limits::check_statement(statement.tokens.first().map_or(0, |first| statement.end - first.start))
+        })
+    }
+
     /// Reads whole statements.
     pub fn read(&mut self, text: &str, harvest: &mut Harvest) -> Result<()> {
         let (triples, errors, braces) = (harvest.count(), harvest.syntax_errors, self.braces);

@@ -66,6 +66,7 @@ impl Entities {
                 return Ok(Err(format!("&{name}; is not text that the document declares")));
             }
             text.push_str(after);
+            limits::check_statement(text.len())?;
         }
         Ok(Ok(()))
     }

@@ -137,13 +137,15 @@ impl<R: BufRead> Reader<R> {
             }
             self.line += memchr::memchr_iter(b'\n', &self.buffer).count();
             self.buffer.clear();
-            self.source.get_mut().set_limit(limits::STATEMENT_SIZE as u64);
+            // The parser may look a little past the end of an event.
+            self.source.get_mut().set_limit(limits::STATEMENT_SIZE as u64 + 16);
             let raw = self.source.read_event_into(&mut self.buffer);
             if self.source.get_ref().limit() == 0 {
                 limits::check_statement(usize::MAX)?;
             }
-            self.tree.entities.bytes_read =
-                usize::try_from(self.source.buffer_position()).unwrap_or(usize::MAX);
+            let end = usize::try_from(self.source.buffer_position()).unwrap_or(usize::MAX);
+            limits::check_statement(end.saturating_sub(self.tree.entities.bytes_read))?;
+            self.tree.entities.bytes_read = end;
             let event = match raw {
                 Ok(Raw::Start(tag)) => Event::Start(self.tree.open(&tag)?),
                 Ok(Raw::Empty(tag)) => {
