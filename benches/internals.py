@@ -24,11 +24,6 @@ def frontier(bench: Bench) -> None:
     run_unit_benchmark(bench, "bench_frontier")
 
 
-def bindings(bench: Bench) -> None:
-    """The script interpreter with 10,000 and with 100,000 bindings."""
-    run_unit_benchmark(bench, "bench_bindings")
-
-
 def typefilter(bench: Bench) -> None:
     """The type filter's share of the CPU time of a first crawl, in a profile."""
     run(["scripts/need", "linux-perf"])

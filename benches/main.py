@@ -28,7 +28,6 @@ SCENARIOS: list[Callable[[Bench], None]] = [
     daemon.idle,
     internals.typefilter,
     crawls.script,
-    internals.bindings,
     crawls.dump,
     cluster.workers,
     cluster.database,

@@ -1,4 +1,3 @@
-mod benchmark;
 mod checking;
 mod generated;
 mod running;
