@@ -104,9 +104,14 @@ impl Home {
     }
 
     pub(super) fn damage(&self, name: &DatasetName, fault: Fault) -> Damage {
-        let ledger = if self.servers.database.is_some() { " --ledger URL" } else { "" };
+        let servers = match (&self.servers.database, &self.servers.remote) {
+            (None, None) => " --embedded",
+            (Some(_), None) => " --ledger URL",
+            (None, Some(_)) => " --remote-store URL --remote-query URL",
+            (Some(_), Some(_)) => " --ledger URL --remote-store URL --remote-query URL",
+        };
         let store = shell_word(&self.folder.to_string_lossy());
-        let repair = format!("`ldcrawl verify --repair --store {store} --dataset {name}{ledger}`");
+        let repair = format!("`ldcrawl verify --repair --store {store} --dataset {name}{servers}`");
         let elsewhere = match fault {
             Fault::LedgerMissing => "If a database has the ledger, name it with --ledger. ",
             _ => "",
