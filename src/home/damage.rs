@@ -39,6 +39,10 @@ pub enum Fault {
     LedgerOlder { graphs: u64, ledger: u64 },
     #[error("its graphs and its ledger come from different datasets, or from different copies of one")]
     Unrelated,
+    #[error(
+        "only one of its halves has a stamp, so the other is from before an upgrade, or has lost its own"
+    )]
+    HalfStamped,
     #[error("its graphs lack some that its ledger lists, such as {0}")]
     GraphMissing(String),
 }
@@ -54,9 +58,10 @@ impl Fault {
     }
 
     fn between(graphs: Option<&Stamp>, ledger: Option<&Stamp>) -> Self {
-        let Some((graphs, ledger)) = graphs.zip(ledger).filter(|(a, b)| a.dataset == b.dataset) else {
+        let Some((graphs, ledger)) = graphs.zip(ledger) else { return Self::HalfStamped };
+        if graphs.dataset != ledger.dataset {
             return Self::Unrelated;
-        };
+        }
         let (graphs, ledger) = (graphs.writes, ledger.writes);
         match graphs.cmp(&ledger) {
             Ordering::Less => Self::GraphsOlder { graphs, ledger },

@@ -57,6 +57,11 @@ impl Dataset {
         self.folder.as_ref().map_or_else(|| self.check(), |folder| folder.confirm(&self.open_ledger()?))
     }
 
+    /// False too if the store does not answer.
+    pub(super) fn has_graphs(&self) -> bool {
+        self.graphs.snapshot().is_ok_and(|all| matches!(all.graph_names().next(), Some(Ok(_))))
+    }
+
     /// An estimate of the bytes that a compaction would free.
     pub(super) fn waste(&self) -> u64 {
         self.folder.as_ref().map_or(0, GraphsFolder::waste)

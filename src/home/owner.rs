@@ -157,11 +157,22 @@ impl Owner {
             Some(remote) => Dataset::new(home, name, remote.into()),
             None => Dataset::in_folder(home, name, GraphsFolder::open(home.usual_graphs_folder(name))?),
         };
-        // Another worker was quicker, and has the graphs in a folder of its own.
-        if !exists && !self.create_ledger(name)? && home.servers.remote.is_none() {
-            drop(dataset);
-            files::set_aside(&[home.graphs_folder(name)], "migrated")?;
-            return Err(home.graphs_are_elsewhere(name));
+        if exists {
+            return Ok(dataset);
+        }
+        let is_new = self.create_ledger(name)?;
+        match home.servers.remote {
+            Some(_) if is_new && dataset.has_graphs() => tracing::warn!(
+                "the ledger of the dataset `{name}` is new, but the remote store has graphs of it already. \
+                 If it has a ledger elsewhere, stop and name that one. Otherwise `ldcrawl verify` lists them"
+            ),
+            // Another worker was quicker, and has the graphs in a folder of its own.
+            None if !is_new => {
+                drop(dataset);
+                files::set_aside(&[home.graphs_folder(name)], "migrated")?;
+                return Err(home.graphs_are_elsewhere(name));
+            }
+            _ => {}
         }
         Ok(dataset)
     }

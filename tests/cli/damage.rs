@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use crate::servers::{Oxigraph, Postgres};
 use crate::support::{Trial, assert_mentions};
 
 const DATASET: &str = "ldcrawl-data/datasets/default";
@@ -49,6 +50,7 @@ fn damage_is_refused_by_readers_and_writers_and_nothing_is_changed() {
         (&format!("rm {last_table}"), ".sst is missing"),
         (&format!("truncate -s 100 {last_table}"), ".sst has 100 bytes"),
         ("truncate -s 10 graphs/STAMP", "STAMP is garbled"),
+        ("rm graphs/STAMP", "only one of its halves has a stamp"),
         ("rm -r graphs; cp -a ../../../earlier/graphs .", "graphs are older than its ledger"),
         ("rm ledger*; cp ../../../earlier/ledger* .", "ledger is older than its graphs"),
         ("rm ledger*; cp ../other/ledger* .", "different datasets"),
@@ -99,4 +101,49 @@ fn a_backup_of_tables_with_wrong_bytes_fails_and_is_no_store() {
     }
     assert_mentions(t.run(&["backup", "copy"]).expect(1).stderr, &["damaged"]);
     t.run(&["export", "--store", "copy"]).expect(1);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn servers_a_ledger_in_a_database_is_tied_to_its_graphs_and_compacted_with_them() {
+    let (mut t, postgres) = (Trial::new(), Postgres::start());
+    t.env.push(("LDCRAWL_LEDGER", postgres.url()));
+    for name in ["a:1", "a:2"] {
+        t.web.turtle(name, "<> rdfs:label 'x' .");
+    }
+    t.crawl("seeds: [a:1]");
+    shell(&t, &format!("cp -a {DATASET} earlier"));
+    t.crawl("seeds: [a:1, a:2]");
+    let file_of_table = || postgres.sql("SELECT pg_relation_filenode('ldcrawl_1.documents')");
+    let before = file_of_table();
+    t.stdout(&["compact"]);
+    assert_ne!(file_of_table(), before);
+    assert_eq!(t.labels(), ["x", "x"]);
+
+    shell(&t, &format!("rm -r {DATASET}; mv earlier {DATASET}"));
+    for command in [&["status"][..], &["crawl", "plan.yaml"]] {
+        assert_mentions(t.run(command).expect(1).stderr, &["graphs are older than its ledger"]);
+    }
+}
+
+#[test]
+#[ignore = "needs Oxigraph"]
+fn servers_a_remote_store_that_does_not_fit_the_ledger_is_noticed() {
+    let (mut t, [full, empty]) = (Trial::new(), [(); 2].map(|()| Oxigraph::start()));
+    let plain = t.env.clone();
+    let use_store = |t: &mut Trial, server: &Oxigraph| {
+        t.env.clone_from(&plain);
+        t.env.extend(["LDCRAWL_REMOTE_STORE", "LDCRAWL_REMOTE_QUERY"].into_iter().zip(server.urls()));
+    };
+    t.web.turtle("a:1", "<> rdfs:label 'x' .");
+    use_store(&mut t, &full);
+    t.crawl("seeds: [a:1]");
+    assert_mentions(
+        t.run(&["crawl", "plan.yaml", "--store", "new"]).expect(0).stderr,
+        &["has graphs of it already"],
+    );
+    use_store(&mut t, &empty);
+    for command in [&["status"][..], &["crawl", "plan.yaml"]] {
+        assert_mentions(t.run(command).expect(1).stderr, &["lacks the graphs"]);
+    }
 }
