@@ -11,16 +11,20 @@ mod fetch;
 mod frontier;
 mod home;
 mod ledger;
+mod memory;
+mod path;
 mod plan;
 mod prefixes;
 mod priority;
 mod report;
+mod revisit;
 mod script;
 mod server;
 #[cfg(test)]
 #[path = "../tests/servers/mod.rs"]
 mod servers;
 mod skolem;
+mod spool;
 mod store;
 mod terminal;
 mod time;

@@ -104,6 +104,26 @@ pub enum Command {
     },
     /// Remove a document, a host's documents, or what is remembered of a plan
     Forget(Forget),
+    /// Remove the documents that no plan reaches any more
+    Prune {
+        /// List them, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+        #[command(flatten)]
+        output: Output,
+        #[command(flatten)]
+        data: Data,
+    },
+    /// Compare every graph with its record, and fail if any disagree
+    Verify {
+        /// Make the documents of those due, and remove graphs that have no record
+        #[arg(long)]
+        repair: bool,
+        #[command(flatten)]
+        output: Output,
+        #[command(flatten)]
+        data: Data,
+    },
     /// Move datasets from the store's folder to PostgreSQL and a remote store, or back
     Migrate {
         /// [default: whichever has no datasets]
@@ -162,9 +182,26 @@ pub struct Crawl {
     #[arg(long)]
     pub refresh: bool,
     #[command(flatten)]
+    pub memory: CrawlMemory,
+    #[command(flatten)]
     pub output: Output,
     #[command(flatten)]
     pub data: Data,
+}
+
+#[derive(Clone, Copy, Debug, Args)]
+pub struct CrawlMemory {
+    /// The memory for documents on their way in. What does not fit waits on disk
+    #[arg(long = "crawl-memory", id = "crawl_memory", env = "LDCRAWL_CRAWL_MEMORY", default_value = "256MiB", value_name = "SIZE", value_parser = parse_crawl_memory)]
+    pub bytes: usize,
+}
+
+fn parse_crawl_memory(text: &str) -> Result<usize, String> {
+    let size = text.parse::<bytesize::ByteSize>().map_err(|_| "expected a size such as 256MiB")?;
+    usize::try_from(size.as_u64())
+        .ok()
+        .filter(|&bytes| bytes >= 1 << 20)
+        .ok_or("it must be at least 1MiB".into())
 }
 
 /// `None` is unlimited.
@@ -202,6 +239,8 @@ pub struct Serve {
     /// Run at most this many queries at once
     #[arg(long, env = "LDCRAWL_MAX_QUERIES", default_value = "8", value_name = "N")]
     pub max_queries: std::num::NonZeroUsize,
+    #[command(flatten)]
+    pub memory: CrawlMemory,
     #[command(flatten)]
     pub data: Data,
 }

@@ -24,7 +24,7 @@ pub struct Interrupted;
 
 pub fn run(args: &Crawl, out: &mut dyn Write) -> anyhow::Result<()> {
     let summary = match load(args) {
-        Ok(plans) => crawl(plans, &args.data, args.refresh),
+        Ok(plans) => crawl(plans, &args.data, args.refresh, args.memory.bytes),
         Err(error) => Summary::failed(error),
     };
     if args.output.json {
@@ -47,22 +47,34 @@ fn load(args: &Crawl) -> anyhow::Result<Plans> {
     Ok(Plans::new(plans)?)
 }
 
-pub fn crawl(plans: Plans, data: &Data, refresh: bool) -> Summary {
+pub fn crawl(plans: Plans, data: &Data, refresh: bool, memory: usize) -> Summary {
     let (began, started) = (Instant::now(), Timestamp::now());
     let mut summary = Summary::default();
-    summary.error = run_pass(&plans, &data.home(), refresh, &mut summary).err();
+    summary.error = run_pass(&plans, &data.home(), refresh, memory, &mut summary).err();
     summary.seconds = began.elapsed().as_millis() as f64 / 1000.0;
     let details = if summary.has_run { summary.add_details(&plans, data, started) } else { Ok(()) };
-    summary.error =
-        summary.error.or_else(|| details.and_then(|()| expect_a_seed(&plans, &data.home())).err());
+    let local_fault =
+        summary.tally.local_fault.as_ref().map(|fault| {
+            anyhow!("a fault of this machine kept data out; the next crawl fetches it. {fault}")
+        });
+    summary.error = summary
+        .error
+        .or(local_fault)
+        .or_else(|| details.and_then(|()| expect_a_seed(&plans, &data.home())).err());
     summary
 }
 
-fn run_pass(plans: &Plans, home: &Home, refresh: bool, summary: &mut Summary) -> anyhow::Result<()> {
+fn run_pass(
+    plans: &Plans,
+    home: &Home,
+    refresh: bool,
+    memory: usize,
+    summary: &mut Summary,
+) -> anyhow::Result<()> {
     let owner = Owner::acquire(home, "crawl")?;
     let runtime = super::runtime()?;
     let (crawler, mut endings) =
-        Crawler::new(owner, runtime.handle().clone(), Lifetime::OnePass { refresh })?;
+        Crawler::new(owner, runtime.handle().clone(), Lifetime::OnePass { refresh }, memory)?;
     crawler.wait_for_datasets(plans)?;
     let result = runtime.block_on(watch(&crawler, plans, &mut endings));
     // A second Ctrl-C need not wait for the last write: the next run makes up for it.

@@ -80,6 +80,8 @@ fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow:
         Command::Compact { data } => compact::run(&data, out),
         Command::Datasets { action, output, data } => manage::datasets(action, &data, output, out),
         Command::Forget(args) => manage::forget(args, out),
+        Command::Prune { dry_run, output, data } => manage::prune(dry_run, &data, output, out),
+        Command::Verify { repair, output, data } => manage::verify(repair, &data, output, out),
         Command::Migrate { to, data } => migrate::run(to, &data, out),
         Command::Demo { store } => demo::run(store, out),
         Command::Completions { shell } => manual::completions(shell, out),

@@ -11,7 +11,7 @@ use super::args::{Data, Export, Query, Walk};
 use super::crawl;
 use crate::crawler::Plans;
 use crate::diagnostic::Diagnostic;
-use crate::frontier::path::Automaton;
+use crate::path::Automaton;
 use crate::plan::{Plan, has_extension, read_text};
 use crate::prefixes::Prefixes;
 use crate::report::Records;
@@ -98,7 +98,7 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
     if *fetch {
         let mut plan = Plan::from_uris(&[start.as_str().to_owned()])?;
         (plan.follow.paths, plan.dataset, plan.prefixes) = (Some(automaton), data.name(), prefixes);
-        crawl::crawl(Plans::new(vec![plan])?, data, false).into_result()?;
+        crawl::crawl(Plans::new(vec![plan])?, data, false, crate::crawler::DEFAULT_MEMORY).into_result()?;
     }
     answer(&format!("SELECT DISTINCT ?node {{ {start} {path}\n?node }} ORDER BY ?node"), data, *format, out)
 }

@@ -29,7 +29,8 @@ pub fn run(args: &Serve) -> anyhow::Result<()> {
     let access = Access::new(args.listen, args.token.as_deref(), &args.allow_host, &args.cors)?;
     let owner = Owner::acquire(&args.data.home(), "serve")?;
     let (runtime, crawl_runtime) = runtimes()?;
-    let (crawler, mut endings) = Crawler::new(owner, crawl_runtime.handle().clone(), Lifetime::Forever)?;
+    let (crawler, mut endings) =
+        Crawler::new(owner, crawl_runtime.handle().clone(), Lifetime::Forever, args.memory.bytes)?;
     crawler.wait_for_datasets(&plans)?;
     let compactor = Compactor::start(crawler.owner())?;
     let result = runtime.block_on(async {

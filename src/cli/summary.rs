@@ -24,6 +24,8 @@ pub struct Summary {
     /// False if the run failed before it began.
     #[serde(skip)]
     pub has_run: bool,
+    /// Documents that no plan reaches any more.
+    unreached: u64,
     #[serde(skip)]
     next_visit: Option<Timestamp>,
     #[serde(skip)]
@@ -48,7 +50,9 @@ impl Summary {
             let ledger = data.home().read_ledger(dataset)?;
             self.failures.extend(ledger.failures(started)?);
             self.paused_hosts.extend(ledger.paused_hosts(Timestamp::now())?);
-            self.next_visit = self.next_visit.into_iter().chain(ledger.totals()?.next_visit).min();
+            let totals = ledger.totals()?;
+            self.next_visit = self.next_visit.into_iter().chain(totals.next_visit).min();
+            self.unreached += totals.unreached;
             if self.error.is_some() {
                 let (documents, triples) = ledger.count_written(started)?;
                 written = (written.0 + documents, written.1 + triples);
@@ -58,7 +62,8 @@ impl Summary {
         // The tally counts a document as soon as it is taken in.
         if self.error.is_some() && written.0 < self.tally.stored {
             self.unwritten = self.tally.stored - written.0;
-            (self.tally.stored, self.tally.triples) = written;
+            self.tally.stored = written.0;
+            self.tally.triples = written.1;
         }
         Ok(())
     }
@@ -94,6 +99,7 @@ impl Summary {
             (self.unwritten, "document", "fetched but not written, which the next run makes up for"),
             (tally.unchanged, "document", "unchanged"),
             (tally.removed, "document", "removed"),
+            (self.unreached, "document", "that no plan reaches any more, kept until `ldcrawl prune`"),
             (tally.failed, "URI", "failed"),
             (tally.blocked, "URI", "blocked by robots.txt or the address guard"),
             (tally.rejected, "triple", "rejected by the type filter, and quarantined"),
@@ -103,6 +109,7 @@ impl Summary {
             (unknown_ranges, "vocabulary look-up", "failed, so some ranges are unknown"),
             (tally.unfollowed.too_deep, "link", "not followed, beyond the depth (see --depth)"),
             (tally.unfollowed.out_of_scope, "link", "not followed, outside the plan's `follow` rules"),
+            (tally.unfollowed.excluded, "listed page", "kept out by `follow.exclude`"),
         ];
         let counts = counts.into_iter().filter(|&(count, ..)| count > 0);
         let limit = tally
@@ -139,6 +146,9 @@ impl fmt::Display for Summary {
         writeln!(f, "  ldcrawl query{flags} 'SELECT ?s ?p ?o {{ ?s ?p ?o }} LIMIT 10'")?;
         if self.tally.rejected + self.tally.withdrawn > 0 {
             writeln!(f, "  ldcrawl types{flags}")?;
+        }
+        if self.unreached > 0 {
+            writeln!(f, "  ldcrawl prune{flags} --dry-run")?;
         }
         if let Some(failures) = failures.first() {
             writeln!(f, "  ldcrawl explain{flags} {}", shell_word(&failures.example))?;

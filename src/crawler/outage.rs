@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-use super::tally::Monitor;
+use super::monitor::Monitor;
 use crate::ledger::LedgerError;
 use crate::store::StoreError;
 
@@ -12,9 +12,9 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 const GLANCE: Duration = Duration::from_millis(50);
 
 /// Whether the failure is of a kind that may be over soon.
-pub fn passes(error: &anyhow::Error) -> bool {
+pub fn is_transient(error: &anyhow::Error) -> bool {
     error.chain().any(|cause| {
-        cause.downcast_ref().is_some_and(LedgerError::passes)
+        cause.downcast_ref().is_some_and(LedgerError::is_transient)
             || cause.downcast_ref().is_some_and(|error: &StoreError| {
                 error.is_unavailable() || matches!(error, StoreError::Fenced)
             })

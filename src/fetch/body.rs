@@ -1,22 +1,24 @@
 //! Receiving a body within the limits on size and time.
 
-use std::io::{self, Read, Seek, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bytes::Buf;
+use bytes::{Buf, Bytes};
 use http::header::CONTENT_RANGE;
 use http::{HeaderMap, StatusCode};
-use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::coding::{self, Coding};
 use super::{Body, FetchError};
+use crate::memory::{Budget, Reservation};
 
 /// Bytes a second. A transfer is cut off once it lags this rate by `TRICKLE_GRACE` timeouts.
 const MIN_RATE: u32 = 512;
 const TRICKLE_GRACE: u32 = 3;
-const BUFFER_SIZE: usize = 1 << 20;
+/// So much of each body is outside the budget, so that large bodies do not send the small ones to disk.
+const UNCOUNTED: usize = 64 << 10;
 /// An unwanted body is read within these limits, so that its connection can be used again.
 const DRAIN_SIZE: usize = 64 << 10;
 const DRAIN_TIME: Duration = Duration::from_millis(250);
@@ -26,7 +28,9 @@ pub struct Limit {
     pub max_size: u64,
     /// Keep the start of a longer body, instead of failing.
     pub truncates: bool,
-    pub spool_in: Option<PathBuf>,
+    /// `None` sends the body to a file from the start.
+    pub memory: Option<Budget>,
+    pub scratch: PathBuf,
 }
 
 impl Limit {
@@ -66,11 +70,11 @@ pub async fn receive(
         on_progress();
         size += chunk.len() as u64;
         limit.admit(size)?;
-        sink.write(&chunk).await.map_err(FetchError::spool)?;
+        sink.write(&chunk)?;
         let earned = Duration::from_secs(chunk.len() as u64) / MIN_RATE;
         too_slow_at = (too_slow_at + earned).min(Instant::now() + grace);
     }
-    sink.finish().await.map_err(FetchError::spool)
+    sink.finish()
 }
 
 /// Whether `Content-Range` is `bytes 0-(N-1)/N`. No range is ever asked for.
@@ -94,38 +98,62 @@ pub async fn drain(response: &mut reqwest::Response) {
     let _ = timeout(DRAIN_TIME, read).await;
 }
 
-enum Sink {
-    Memory(Vec<u8>),
-    File(Box<BufWriter<tokio::fs::File>>),
+/// Takes a body into memory while the budget has room for it, and else into a file.
+struct Sink<'a> {
+    limit: &'a Limit,
+    held: Held,
+    file: Option<BufWriter<File>>,
 }
 
-impl Sink {
-    fn new(limit: &Limit, announced: u64) -> Result<Self, FetchError> {
-        let Some(folder) = &limit.spool_in else {
-            return Ok(Self::Memory(Vec::with_capacity(announced.min(BUFFER_SIZE as u64) as usize)));
-        };
-        let file = tempfile::tempfile_in(folder).map_err(FetchError::spool)?;
-        Ok(Self::File(Box::new(BufWriter::with_capacity(BUFFER_SIZE, file.into()))))
+#[derive(Default)]
+struct Held {
+    bytes: Vec<u8>,
+    reservation: Reservation,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl<'a> Sink<'a> {
+    fn new(limit: &'a Limit, announced: u64) -> Result<Self, FetchError> {
+        let mut sink = Self { limit, held: Held::default(), file: None };
+        sink.grow_to(announced.min(limit.max_size).try_into().unwrap_or(usize::MAX))?;
+        Ok(sink)
     }
 
-    async fn write(&mut self, chunk: &[u8]) -> io::Result<()> {
-        match self {
-            Self::Memory(bytes) => bytes.extend_from_slice(chunk),
-            Self::File(file) => file.write_all(chunk).await?,
+    fn grow_to(&mut self, capacity: usize) -> Result<(), FetchError> {
+        let Held { bytes, reservation } = &mut self.held;
+        let has_room = |memory: &Budget| memory.try_resize(reservation, capacity.saturating_sub(UNCOUNTED));
+        if self.limit.memory.as_ref().is_some_and(has_room) {
+            bytes.reserve_exact(capacity - bytes.len());
+            return Ok(());
+        }
+        let file = tempfile::tempfile_in(&self.limit.scratch).map_err(FetchError::disk)?;
+        self.file = Some(BufWriter::with_capacity(UNCOUNTED, file));
+        let held = std::mem::take(&mut self.held);
+        self.write(&held.bytes)
+    }
+
+    fn write(&mut self, chunk: &[u8]) -> Result<(), FetchError> {
+        let needed = self.held.bytes.len() + chunk.len();
+        if self.file.is_none() && needed > self.held.bytes.capacity() {
+            self.grow_to(needed * 2)?;
+        }
+        match &mut self.file {
+            Some(file) => file.write_all(chunk).map_err(FetchError::disk)?,
+            None => self.held.bytes.extend_from_slice(chunk),
         }
         Ok(())
     }
 
-    async fn finish(self) -> io::Result<Body> {
-        match self {
-            Self::Memory(bytes) => Ok(Body::Memory(bytes.into())),
-            Self::File(mut writer) => {
-                writer.flush().await?;
-                let mut file = writer.into_inner().into_std().await;
-                file.rewind()?;
-                Ok(Body::File(file))
-            }
-        }
+    fn finish(self) -> Result<Body, FetchError> {
+        let Some(writer) = self.file else { return Ok(Body::Memory(Bytes::from_owner(self.held))) };
+        let mut file = writer.into_inner().map_err(|error| FetchError::disk(error.into_error()))?;
+        file.rewind().map_err(FetchError::disk)?;
+        Ok(Body::File(file))
     }
 }
 
@@ -145,20 +173,9 @@ fn decode(body: Body, codings: &[Coding], limit: &Limit) -> Result<Body, FetchEr
         Body::Memory(bytes) => Box::new(bytes.reader()),
         Body::File(file) => Box::new(file),
     };
-    let decoder = coding::decoder(encoded, codings, limit.max_size.saturating_add(1)).map_err(undecodable)?;
-    let Some(folder) = &limit.spool_in else {
-        let mut bytes = Vec::new();
-        copy(decoder, &mut bytes, limit)?;
-        return Ok(Body::Memory(bytes.into()));
-    };
-    let mut file = tempfile::tempfile_in(folder).map_err(FetchError::spool)?;
-    copy(decoder, &mut file, limit)?;
-    file.rewind().map_err(FetchError::spool)?;
-    Ok(Body::File(file))
-}
-
-/// Unlike `io::copy`, tells a bad body from a full disk.
-fn copy(mut decoder: impl Read, output: &mut impl Write, limit: &Limit) -> Result<(), FetchError> {
+    let most = limit.max_size.saturating_add(1);
+    let mut decoder = coding::decoder(encoded, codings, most).map_err(undecodable)?;
+    let mut sink = Sink::new(limit, 0)?;
     let mut buffer = [0; 32 << 10];
     let mut size = 0;
     while size <= limit.max_size {
@@ -168,13 +185,14 @@ fn copy(mut decoder: impl Read, output: &mut impl Write, limit: &Limit) -> Resul
         }
         size += length as u64;
         limit.admit(size)?;
-        output.write_all(&buffer[..length]).map_err(FetchError::spool)?;
+        sink.write(&buffer[..length])?;
     }
-    Ok(())
+    sink.finish()
 }
 
 fn undecodable(error: io::Error) -> FetchError {
     match error.kind() {
+        _ if error.raw_os_error().is_some() => FetchError::disk(error),
         io::ErrorKind::UnexpectedEof => FetchError::CutOff,
         _ => FetchError::Coding(error.to_string()),
     }

@@ -6,17 +6,19 @@ use std::io;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+use futures_util::future::BoxFuture;
 use http::header::ACCEPT_ENCODING;
 use http::{HeaderMap, HeaderValue};
 use parking_lot::Mutex;
 use reqwest::Certificate;
+use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 use rustls::{CertificateError, RootCertStore};
 use url::Url;
 
 use super::guard::Guard;
 use super::proxy::Proxies;
-use super::{FetchError, Settings, coding};
+use super::{FetchError, Settings, Transport, coding};
 use crate::uri::host_of;
 
 /// Below the five seconds of common servers, so that they do not close a connection as it is reused.
@@ -74,24 +76,14 @@ impl Client {
         })
     }
 
-    /// Resolves once the response's head has arrived. `connections` is the host's limit.
-    pub async fn get(
-        &self,
-        url: &Url,
-        headers: HeaderMap,
-        connections: usize,
-    ) -> Result<reqwest::Response, FetchError> {
-        let has_lease = self.leases.lock().renew(host_of(url), connections, Instant::now());
-        let client = if has_lease { &self.pooling } else { &self.closing };
-        let mut request = reqwest::Request::new(http::Method::GET, url.clone());
-        *request.headers_mut() = headers;
-        client.execute(request).await.map_err(|error| self.explain(error, url))
-    }
-
     fn explain(&self, error: reqwest::Error, url: &Url) -> FetchError {
         let host = host_of(url).to_owned();
         if let Some(refusal) = causes(&error).find_map(|cause| cause.downcast_ref::<FetchError>()) {
             return refusal.clone();
+        }
+        let is_exhausted = |errno| [Errno::MFILE, Errno::NFILE, Errno::NOMEM, Errno::NOBUFS].contains(&errno);
+        if causes(&error).filter_map(|cause| Errno::from_io_error(cause.downcast_ref()?)).any(is_exhausted) {
+            return FetchError::Local(format!("no connection can be opened: {}", root_cause(error)));
         }
         if !error.is_connect() {
             return FetchError::Protocol(root_cause(error));
@@ -110,6 +102,21 @@ impl Client {
             None => root_cause(error),
         };
         FetchError::Connect { host, reason }
+    }
+}
+
+impl Transport for Client {
+    fn get<'a>(
+        &'a self,
+        url: &'a Url,
+        headers: HeaderMap,
+        connections: usize,
+    ) -> BoxFuture<'a, Result<reqwest::Response, FetchError>> {
+        let has_lease = self.leases.lock().renew(host_of(url), connections, Instant::now());
+        let client = if has_lease { &self.pooling } else { &self.closing };
+        let mut request = reqwest::Request::new(http::Method::GET, url.clone());
+        *request.headers_mut() = headers;
+        Box::pin(async move { client.execute(request).await.map_err(|error| self.explain(error, url)) })
     }
 }
 

@@ -40,8 +40,9 @@ pub enum FetchError {
     Coding(String),
     #[error("{0}")]
     Redirect(String),
-    #[error("the download cannot be written to disk: {0}")]
-    Spool(String),
+    /// The fault is this machine's, and says nothing of the publisher.
+    #[error("{0}")]
+    Local(String),
 }
 
 impl FetchError {
@@ -62,7 +63,7 @@ impl FetchError {
             Self::TooLarge { .. } => "too large",
             Self::Coding(_) => "bad compression",
             Self::Redirect(_) => "redirect",
-            Self::Spool(_) => "disk",
+            Self::Local(_) => "this machine",
         }
     }
 
@@ -91,7 +92,7 @@ impl FetchError {
         self.host_is_down() || matches!(self, Self::Timeout(_))
     }
 
-    pub(super) fn spool(error: impl ToString) -> Self {
-        Self::Spool(error.to_string())
+    pub(super) fn disk(error: std::io::Error) -> Self {
+        Self::Local(format!("the download cannot be kept on disk: {error}"))
     }
 }

@@ -13,9 +13,9 @@ use url::Url;
 use super::body::{self, Limit};
 use super::client::Client;
 use super::guard::Guard;
-use super::host::{Budget, Caller, Host};
+use super::host::{Caller, Host, Politeness};
 use super::proxy::Proxies;
-use super::{Body, FOREVER, FetchError, Hosts, Request, Response, Settings, retry, robots};
+use super::{Body, FOREVER, FetchError, Network, Request, Response, Settings, Transport, retry, robots};
 use crate::uri::host_of;
 
 /// The longest that an optional request waits for a silent host.
@@ -28,9 +28,9 @@ pub struct Fetcher(Arc<Shared>);
 struct Shared {
     id: u64,
     settings: Settings,
-    hosts: Arc<Hosts>,
+    network: Network,
     guard: Guard,
-    client: Client,
+    transport: Arc<dyn Transport>,
     /// One permit for each request on the wire.
     wire: Semaphore,
 }
@@ -45,26 +45,30 @@ struct Call<'a> {
 }
 
 impl Fetcher {
-    pub fn new(settings: Settings, hosts: Arc<Hosts>) -> Result<Self, FetchError> {
+    pub fn new(settings: Settings, network: &Network) -> Result<Self, FetchError> {
         let proxies = Proxies::new(settings.proxy.as_ref(), |name| std::env::var(name).ok())?;
-        Self::with_proxies(settings, hosts, proxies)
+        Self::with_proxies(settings, network, proxies)
     }
 
     pub(super) fn with_proxies(
         mut settings: Settings,
-        hosts: Arc<Hosts>,
+        network: &Network,
         proxies: Proxies,
     ) -> Result<Self, FetchError> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         settings.timeout = settings.timeout.min(FOREVER);
         settings.headers.sort_by_key(|(pattern, _)| pattern.specificity());
         let guard = Guard::new(&settings, proxies.urls());
+        let transport = match &network.transport {
+            Some(transport) => Arc::clone(transport),
+            None => Arc::new(Client::new(&settings, proxies, &guard)?),
+        };
         Ok(Self(Arc::new(Shared {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
-            client: Client::new(&settings, proxies, &guard)?,
+            transport,
             wire: Semaphore::new(settings.concurrency.clamp(1, Semaphore::MAX_PERMITS)),
             settings,
-            hosts,
+            network: network.clone(),
             guard,
         })))
     }
@@ -125,7 +129,7 @@ impl Fetcher {
     }
 
     pub(super) fn peers(&self) -> Option<&dyn super::Peers> {
-        self.0.hosts.peers.as_deref()
+        self.0.network.hosts.peers.as_deref()
     }
 
     fn call<'a>(&'a self, request: &'a Request) -> Result<Call<'a>, FetchError> {
@@ -134,7 +138,7 @@ impl Fetcher {
         Ok(Call {
             shared: &self.0,
             request,
-            host: self.0.hosts.get(host_of(url)),
+            host: self.0.network.hosts.get(host_of(url)),
             caller: Caller {
                 fetcher: self.0.id,
                 is_https: url.scheme() == "https",
@@ -182,10 +186,11 @@ impl Call<'_> {
     /// One request and its response, in the host's turn.
     async fn exchange(&self, accept: &'static str, is_repeat: bool) -> Result<Response, FetchError> {
         let Self { shared, request, host, caller, .. } = self;
-        let (budget, patience, headers) = (self.budget(), self.patience(), self.headers(accept));
-        let peers = shared.hosts.peers.as_deref();
-        let turn = host.turn(*caller, &budget, &shared.wire, peers).await?;
-        let head = timeout(patience, shared.client.get(&request.url, headers, budget.connections)).await;
+        let (politeness, patience, headers) = (self.politeness(), self.patience(), self.headers(accept));
+        let peers = shared.network.hosts.peers.as_deref();
+        let turn = host.turn(*caller, &politeness, &shared.wire, peers).await?;
+        let head =
+            timeout(patience, shared.transport.get(&request.url, headers, politeness.connections)).await;
         let mut response = head.unwrap_or(Err(FetchError::Timeout(patience))).inspect_err(|error| {
             if error.is_no_answer() && !is_repeat {
                 host.count_unanswered(*caller);
@@ -199,7 +204,7 @@ impl Call<'_> {
             if let Some(peers) = peers {
                 peers.pause(&host.name, pause).await;
             }
-            host.check_wait(pause, &budget)?;
+            host.check_wait(pause, &politeness)?;
         }
         let body = if status.is_success() {
             let limit = self.limit();
@@ -219,10 +224,10 @@ impl Call<'_> {
         })
     }
 
-    fn budget(&self) -> Budget {
+    fn politeness(&self) -> Politeness {
         let settings = &self.shared.settings;
         let crawl_delay = if settings.robots { self.host.robots.crawl_delay() } else { Duration::ZERO };
-        Budget {
+        Politeness {
             delay: settings.delay_for(&self.host.name).max(crawl_delay).min(FOREVER),
             connections: settings.connections_for(&self.host.name).max(1),
         }
@@ -234,8 +239,13 @@ impl Call<'_> {
     }
 
     fn limit(&self) -> Limit {
-        let Request { max_size, spool_in, .. } = self.request;
-        Limit { max_size: *max_size, truncates: self.is_for_robots, spool_in: spool_in.clone() }
+        let Network { memory, scratch, .. } = &self.shared.network;
+        Limit {
+            max_size: self.request.max_size,
+            truncates: self.is_for_robots,
+            memory: (!self.request.is_bulk).then(|| memory.clone()),
+            scratch: scratch.clone(),
+        }
     }
 
     fn headers(&self, accept: &'static str) -> HeaderMap {

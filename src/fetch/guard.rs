@@ -114,7 +114,7 @@ mod tests {
         Guard::new(&Settings { trusted_hosts, ..Settings::default() }, proxies)
     }
 
-    fn passes(guard: &Guard, host: &str) -> bool {
+    fn lets_through(guard: &Guard, host: &str) -> bool {
         guard.check(&Url::parse(&format!("http://{host}/")).unwrap()).is_ok()
     }
 
@@ -126,12 +126,12 @@ mod tests {
             [64:ff9b::7f00:1] [64:ff9b:1::1] [2002:c0a8:1::] [2001::1] [fe80::1] [fec0::1] [fd00::1] [ff02::1] \
             localhost LOCALHOST.:8080 app.localhost localhost.localdomain";
         for host in private.split_whitespace() {
-            assert!(!passes(&guard, host), "{host}");
+            assert!(!lets_through(&guard, host), "{host}");
         }
         let public =
             "1.2.3.4 172.32.0.1 100.128.0.1 [2a00::1] [::ffff:1.2.3.4] [64:ff9b::102:304] localhost.org";
         for host in public.split_whitespace() {
-            assert!(passes(&guard, host), "{host}");
+            assert!(lets_through(&guard, host), "{host}");
         }
     }
 
@@ -140,7 +140,7 @@ mod tests {
         let guard = guard(&["127.0.0.1:8080", "[::1]"], &["http://127.0.0.3:3128"]);
         let hosts =
             ["127.0.0.1:9", "[::1]:9", "127.0.0.3:3128", "127.0.0.3:9", "127.0.0.2:8080", "localhost"];
-        assert_eq!(hosts.map(|host| passes(&guard, host)), [true, true, true, false, false, false]);
+        assert_eq!(hosts.map(|host| lets_through(&guard, host)), [true, true, true, false, false, false]);
     }
 
     #[tokio::test]

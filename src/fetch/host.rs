@@ -1,14 +1,14 @@
 //! One host's line of waiting requests, and whether it is worth asking at all.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, SemaphorePermit};
-use tokio::time::sleep_until;
+use tokio::time::{Instant, sleep_until};
 
 use super::pace::Pace;
 use super::{FOREVER, FetchError, Peers, robots};
-use crate::time::Timestamp;
+use crate::time::Clock;
 
 /// A longer wait goes back to the caller, unless it is the caller's own delay.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
@@ -33,7 +33,7 @@ impl Caller {
     }
 }
 
-pub struct Budget {
+pub struct Politeness {
     pub delay: Duration,
     pub connections: usize,
 }
@@ -45,6 +45,7 @@ pub struct Host {
     line: tokio::sync::Mutex<()>,
     connection_freed: Notify,
     state: Mutex<State>,
+    clock: Clock,
 }
 
 #[derive(Default)]
@@ -66,13 +67,14 @@ struct Outage {
 }
 
 impl Host {
-    pub fn new(name: &str) -> Self {
+    pub fn new(name: &str, clock: Clock) -> Self {
         Self {
             name: name.to_owned(),
             robots: robots::Cache::default(),
             line: tokio::sync::Mutex::default(),
             connection_freed: Notify::new(),
             state: Mutex::default(),
+            clock,
         }
     }
 
@@ -80,25 +82,25 @@ impl Host {
     pub async fn turn<'a>(
         &'a self,
         caller: Caller,
-        budget: &Budget,
+        politeness: &Politeness,
         wire: &'a Semaphore,
         peers: Option<&dyn Peers>,
     ) -> Result<Turn<'a>, FetchError> {
         let _first_in_line = self.line.lock().await;
         loop {
             self.check_outage(caller)?;
-            if self.state.lock().on_the_wire >= budget.connections {
+            if self.state.lock().on_the_wire >= politeness.connections {
                 self.connection_freed.notified().await;
                 continue;
             }
             // The permit comes first: waiting for it after taking the turn would eat into the delay.
             let permit = wire.acquire().await.map_err(|closed| FetchError::Setup(closed.to_string()))?;
-            let Err(next_turn) = self.take_turn(budget.delay, peers).await else {
+            let Err(next_turn) = self.take_turn(politeness.delay, peers).await else {
                 return Ok(Turn::begin(self, permit));
             };
             drop(permit);
-            self.check_wait(next_turn.saturating_duration_since(Instant::now()), budget)?;
-            sleep_until(next_turn.into()).await;
+            self.check_wait(next_turn.saturating_duration_since(Instant::now()), politeness)?;
+            sleep_until(next_turn).await;
         }
     }
 
@@ -112,13 +114,13 @@ impl Host {
             Some(peers) => {
                 peers.take_turn(&self.name, delay).await.map_err(|wait| Instant::now() + wait.min(FOREVER))
             }
-            None => self.state.lock().pace.try_start(delay, now),
+            None => self.state.lock().pace.try_start(delay, now.into()).map_err(Instant::from),
         }
     }
 
-    pub fn check_wait(&self, wait: Duration, budget: &Budget) -> Result<(), FetchError> {
-        if wait > LONGEST_WAIT.max(budget.delay) {
-            return Err(FetchError::Paused { host: self.name.clone(), until: Timestamp::now() + wait });
+    pub fn check_wait(&self, wait: Duration, politeness: &Politeness) -> Result<(), FetchError> {
+        if wait > LONGEST_WAIT.max(politeness.delay) {
+            return Err(FetchError::Paused { host: self.name.clone(), until: self.clock.now() + wait });
         }
         Ok(())
     }
@@ -135,7 +137,7 @@ impl Host {
     /// Until when forgetting this host would break a pause or a delay.
     pub fn owed_quiet_until(&self) -> Option<Instant> {
         let state = self.state.lock();
-        state.paused_until.max(state.pace.rests_at())
+        state.paused_until.max(state.pace.rests_at().map(Instant::from))
     }
 
     pub fn check_outage(&self, caller: Caller) -> Result<(), FetchError> {
@@ -176,7 +178,7 @@ impl Host {
     pub async fn silence(&self, patience: Duration) {
         let mut since = Instant::now();
         loop {
-            sleep_until((since + patience).into()).await;
+            sleep_until(since + patience).await;
             match self.state.lock().silent_since {
                 Some(start) if start <= since => return,
                 start => since = start.unwrap_or_else(Instant::now),

@@ -3,13 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use tokio::time::Instant;
 
 use super::Peers;
 use super::host::Host;
-use crate::time::Timestamp;
+use crate::time::{Clock, Timestamp};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(30);
 /// An idle host is worth keeping for its robots.txt: this long, and only while all fit in `IDLE_BYTES`.
@@ -17,7 +18,7 @@ const IDLE_TIME: Duration = Duration::from_hours(24);
 const IDLE_BYTES: usize = 32 << 20;
 const BYTES_PER_HOST: usize = 1024;
 
-/// Each host's budget, pause and robots.txt. There is one table in a process.
+/// Each host's pace, pause and robots.txt. There is one table in a process.
 #[derive(Default)]
 pub struct Hosts {
     table: Mutex<Table>,
@@ -28,6 +29,7 @@ pub struct Hosts {
 struct Table {
     entries: HashMap<Box<str>, Entry>,
     next_sweep: Option<Instant>,
+    clock: Clock,
 }
 
 struct Entry {
@@ -36,17 +38,17 @@ struct Entry {
 }
 
 impl Hosts {
-    pub fn shared_with(peers: impl Peers + 'static) -> Self {
-        Self { peers: Some(Box::new(peers)), ..Self::default() }
+    pub fn new(clock: Clock, peers: Option<Box<dyn Peers>>) -> Self {
+        Self { table: Mutex::new(Table { clock, ..Table::default() }), peers }
     }
 
     /// Leaves a host alone until then, as it asked of an earlier run.
-    pub fn pause(&self, host: &str, until: Timestamp) {
-        self.get(host).pause(until.since(Timestamp::now()));
+    pub fn pause(&self, host: &str, until: Timestamp, now: Timestamp) {
+        self.get(host).pause(until.since(now));
     }
 
-    pub fn paused_until(&self, host: &str) -> Option<Timestamp> {
-        self.get(host).pause_left().map(|left| Timestamp::now() + left)
+    pub fn paused_until(&self, host: &str, now: Timestamp) -> Option<Timestamp> {
+        self.get(host).pause_left().map(|left| now + left)
     }
 
     pub(super) fn get(&self, name: &str) -> Arc<Host> {
@@ -64,7 +66,7 @@ impl Table {
             entry.last_used = now;
             return Arc::clone(&entry.host);
         }
-        let host = Arc::new(Host::new(name));
+        let host = Arc::new(Host::new(name, self.clock.clone()));
         self.entries.insert(name.into(), Entry { host: Arc::clone(&host), last_used: now });
         host
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::path::PathBuf;
+use std::os::unix::fs::FileExt;
 
 use bytes::Bytes;
 use http::header::LOCATION;
@@ -53,15 +53,15 @@ pub struct Request {
     pub last_modified: Option<String>,
     /// Of the body, after decompression.
     pub max_size: u64,
-    /// A folder. The body goes to an unnamed file there instead of to memory.
-    pub spool_in: Option<PathBuf>,
+    /// The body will be read at length, so it goes to a file whatever its size.
+    pub is_bulk: bool,
     /// The crawl can do without the answer, so there are no retries and little patience.
     pub is_optional: bool,
 }
 
 impl Request {
     pub fn new(url: Url, accept: Accept, max_size: u64) -> Self {
-        Self { url, accept, etag: None, last_modified: None, max_size, spool_in: None, is_optional: false }
+        Self { url, accept, etag: None, last_modified: None, max_size, is_bulk: false, is_optional: false }
     }
 }
 
@@ -79,6 +79,25 @@ pub enum Body {
     Memory(Bytes),
     /// Positioned at its start.
     File(File),
+}
+
+impl Body {
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Memory(bytes) => bytes.len(),
+            Self::File(file) => file.metadata().map_or(0, |metadata| metadata.len() as usize),
+        }
+    }
+
+    pub fn load(&self) -> Result<Bytes, FetchError> {
+        let file = match self {
+            Self::Memory(bytes) => return Ok(bytes.clone()),
+            Self::File(file) => file,
+        };
+        let mut bytes = vec![0; file.metadata().map_err(FetchError::disk)?.len() as usize];
+        file.read_exact_at(&mut bytes, 0).map_err(FetchError::disk)?;
+        Ok(bytes.into())
+    }
 }
 
 impl Response {
@@ -107,14 +126,6 @@ impl Response {
 
     pub fn header(&self, name: &str) -> Option<&str> {
         str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
-    }
-
-    /// The body, or nothing if it went to a file.
-    pub fn bytes(&self) -> &[u8] {
-        match &self.body {
-            Body::Memory(bytes) => bytes,
-            Body::File(_) => &[],
-        }
     }
 }
 

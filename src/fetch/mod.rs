@@ -14,6 +14,7 @@ mod host;
 mod host_pattern;
 mod hosts;
 mod message;
+mod network;
 mod pace;
 mod peers;
 mod proxy;
@@ -29,6 +30,7 @@ pub use fetcher::Fetcher;
 pub use host_pattern::HostPattern;
 pub use hosts::Hosts;
 pub use message::{Accept, Body, Request, Response};
+pub use network::{Network, Transport};
 pub use peers::{Download, Peers};
 pub use settings::{HostOverride, Settings};
 

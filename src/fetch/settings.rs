@@ -48,6 +48,21 @@ impl Settings {
         self.overridden(host, |values| values.delay).unwrap_or(self.delay)
     }
 
+    pub fn has_headers_for(&self, url: &Url) -> bool {
+        self.headers.iter().any(|(host, _)| host.matches_url(url))
+    }
+
+    /// Whether a request for the URL that is refused under these settings would be refused under the others too.
+    pub fn has_the_access_of(&self, other: &Self, url: &Url) -> bool {
+        let trusts = |settings: &Self| settings.trusted_hosts.contains(crate::uri::host_of(url));
+        self.headers == other.headers
+            && (trusts(self) || !trusts(other))
+            && self.proxy == other.proxy
+            && self.robots == other.robots
+            && self.allow_private == other.allow_private
+            && self.extra_roots.len() == other.extra_roots.len()
+    }
+
     fn overridden<T>(&self, host: &str, field: impl Fn(&HostOverride) -> Option<T>) -> Option<T> {
         self.hosts
             .iter()

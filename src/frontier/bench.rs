@@ -39,17 +39,17 @@ fn restart_and_take(file: &Path) -> (Duration, Duration) {
     let start = Instant::now();
     let (ledger, mut frontier) = open(file);
     let window = Window { now: NOW, horizon: NOW };
-    let mut tasks = vec![frontier.next(&ledger, window, |_| false).unwrap().unwrap()];
+    let mut uris = vec![frontier.next(&ledger, window, |_| false).unwrap().unwrap()];
     let restart = start.elapsed();
 
     let mut taking = Duration::ZERO;
     for _ in 0..TIMED_URIS {
         let start = Instant::now();
         // With so many hosts, none has its second turn while its first URI is under way.
-        tasks.push(frontier.next(&ledger, window, |_| false).unwrap().unwrap());
+        uris.push(frontier.next(&ledger, window, |_| false).unwrap().unwrap());
         taking += start.elapsed();
-        if tasks.len() == UNDER_WAY {
-            tasks.drain(..).for_each(|task| frontier.finish(&ledger, &task).unwrap());
+        if uris.len() == UNDER_WAY {
+            uris.drain(..).for_each(|uri| frontier.take_back(&ledger, &uri).unwrap());
         }
     }
     (restart, taking / TIMED_URIS)

@@ -10,7 +10,7 @@ use crate::skolem::is_skolem;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link<'a> {
     pub iri: &'a str,
-    pub property: &'a str,
+    pub triple: &'a Triple,
     /// Whether `predicates` and `classes` let the crawl take it.
     pub is_wanted: bool,
 }
@@ -19,14 +19,14 @@ pub struct Link<'a> {
 pub fn links<'a>(follow: &'a Follow, triples: &'a [&'a Triple]) -> impl Iterator<Item = Link<'a>> {
     let any_property = follow.forward.is_empty() && follow.backward.is_empty();
     let members = (!follow.classes.is_empty()).then(|| class_members(follow, triples));
-    triples.iter().flat_map(move |triple| {
+    triples.iter().flat_map(move |&triple| {
         let property = triple.predicate.as_str();
         let (subject, object) = ends(triple);
         let link = |from: Option<&str>, to: Option<&'a str>, is_named: bool| {
             let may_leave =
                 members.as_ref().is_none_or(|members| from.is_some_and(|iri| members.contains(iri)));
             let iri = to.filter(|iri| is_on_the_web(iri))?;
-            Some(Link { iri, property, is_wanted: may_leave && (any_property || is_named) })
+            Some(Link { iri, triple, is_wanted: may_leave && (any_property || is_named) })
         };
         let is_forward = follow.forward.contains(property);
         let target = object.filter(|_| is_forward || triple.predicate != rdf::TYPE);

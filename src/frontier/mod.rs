@@ -1,32 +1,32 @@
-//! What to fetch next and when: scope, host queues, revisit policy and back-off. Time is an argument.
+//! What to fetch next and when: a plan's scope, host queues and limits. Time is an argument.
 
 #[cfg(test)]
 mod bench;
-mod budget;
 mod lanes;
 pub mod links;
-pub mod path;
-pub mod revisit;
+mod quota;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use budget::Budget;
 use lanes::Lanes;
-use rustc_hash::FxHashMap;
-use url::Url;
+use quota::Quota;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ledger::{
-    Expansion, HostId, Ledger, Place, PlanId, Result, Role, State, Tier, UriId, UriRecord, Walk,
+    Expansion, HostId, Ledger, PlanId, QueueEntry, Result, Retention, Role, State, Tier, UriId, UriRecord,
 };
+use crate::memory::Cache;
+use crate::path::Walk;
 use crate::plan::Plan;
 use crate::time::Timestamp;
 use crate::uri::{host_of, wire_url, without_fragment};
 
-/// How many IRIs are remembered as queued, to spare the ledger a look-up for each repeated link.
-const REMEMBERED: usize = 250_000;
+/// The bytes for remembering which IRIs are queued, to spare the ledger a look-up for each repeated link.
+const CACHE_SIZE: usize = 48 << 20;
+const CACHE_ENTRY_SIZE: usize = 128;
 
 /// A reason to have a URI in scope.
 #[derive(Clone, Debug)]
@@ -45,14 +45,6 @@ impl<'a> Lead<'a> {
     }
 }
 
-/// A URI that was handed out, until it is given to [`Frontier::finish`].
-#[derive(Debug)]
-pub struct Task {
-    pub uri: UriRecord,
-    pub url: Url,
-    is_counted: bool,
-}
-
 /// What may be handed out.
 #[derive(Clone, Copy, Debug)]
 pub struct Window {
@@ -65,37 +57,63 @@ pub struct Window {
 pub struct Frontier {
     id: PlanId,
     plan: Arc<Plan>,
+    refreshed_at: Timestamp,
     lanes: Lanes,
-    budget: Option<Budget>,
+    quota: Option<Quota>,
+    /// The URIs that were handed out, each with its host and whether it counts towards the quota.
+    out: FxHashMap<UriId, (HostId, bool)>,
+    /// URIs that are due, and that another plan is visiting.
+    taken: FxHashSet<UriId>,
     /// The hosts that have visits under way, and how many may have, so that other workers get their share.
     held_hosts: usize,
     share_of_hosts: usize,
-    queued_at_depth: FxHashMap<Box<str>, u32>,
+    /// Resources in scope, with their depths.
+    queued: Cache<Box<str>, (UriId, u32)>,
     has_work_to_expand: bool,
 }
 
 impl Frontier {
     pub fn open(ledger: &Ledger, id: PlanId, plan: Arc<Plan>) -> Result<Self> {
-        let mut frontier = Self {
+        let frontier = Self {
             id,
-            budget: Budget::new(&plan.limits),
-            plan,
+            plan: Arc::clone(&plan),
+            refreshed_at: Timestamp::default(),
             lanes: Lanes::default(),
+            quota: None,
+            out: FxHashMap::default(),
+            taken: FxHashSet::default(),
             held_hosts: 0,
             share_of_hosts: usize::MAX,
-            queued_at_depth: FxHashMap::default(),
+            queued: Cache::new(CACHE_SIZE),
             has_work_to_expand: true,
         };
-        if let Some(budget) = &mut frontier.budget {
-            budget.recount(ledger, id)?;
-        }
-        frontier.wake_all(ledger)?;
-        Ok(frontier)
+        frontier.reopen(ledger, plan)
     }
 
-    /// Whether the resource is known to be in scope at this depth or less. A quick test that may miss.
-    pub fn has(&self, iri: &str, depth: u32) -> bool {
-        self.queued_at_depth.get(iri).is_some_and(|&known| known <= depth)
+    /// Goes on under another version of the plan. The URIs that are out stay so.
+    pub fn reopen(mut self, ledger: &Ledger, plan: Arc<Plan>) -> Result<Self> {
+        self.quota = Quota::new(&plan.limits);
+        self.plan = plan;
+        self.reread(ledger).map(|()| self)
+    }
+
+    /// Drops all that it remembers of the queue, which has changed in the ledger.
+    pub fn reread(&mut self, ledger: &Ledger) -> Result<()> {
+        self.refreshed_at = ledger.refreshed_at(self.id)?;
+        self.queued = Cache::new(CACHE_SIZE);
+        self.has_work_to_expand = true;
+        self.recount_quota();
+        ledger.hosts_in_scope(self.id)?.into_iter().for_each(|host| self.lanes.wake(host));
+        Ok(())
+    }
+
+    pub fn refreshed_at(&self) -> Timestamp {
+        self.refreshed_at
+    }
+
+    /// The resource, if it is known to be in scope at this depth or less. A quick test that may miss.
+    pub fn find(&mut self, iri: &str, depth: u32) -> Option<UriId> {
+        self.queued.get(iri).filter(|&&(_, known)| known <= depth).map(|&(uri, _)| uri)
     }
 
     /// Brings a URI into scope, or nearer to the seeds. Returns `None` for one that cannot be fetched.
@@ -103,11 +121,11 @@ impl Frontier {
         let iri = without_fragment(lead.iri);
         let Some(url) = wire_url(iri) else { return Ok(None) };
         let mut uri = ledger.ensure_uri(&url, iri, lead.role)?;
-        let old = ledger.place(self.id, uri.id)?;
+        let old = ledger.queue_entry(self.id, uri.id)?;
         if old.is_none() {
-            self.admit(ledger, &mut uri)?;
+            self.admit(ledger, &mut uri, &url)?;
         }
-        let mut place = old.clone().unwrap_or(Place {
+        let mut entry = old.clone().unwrap_or(QueueEntry {
             uri: uri.id,
             plan: self.id,
             depth: lead.depth,
@@ -116,38 +134,57 @@ impl Frontier {
             expansion: Expansion::Done,
         });
         let mut reaches_further = old.is_none();
-        if lead.depth < place.depth {
-            (place.depth, place.via) = (lead.depth, lead.via);
-            reaches_further = self.plan.follow.depth.is_some();
+        if lead.depth < entry.depth {
+            entry.depth = lead.depth;
+            entry.via = lead.via;
+            reaches_further = self.plan.follow.depth.is_some() || lead.role != Role::Resource;
         }
         for walk in lead.walks {
-            reaches_further |= place.walks.insert(walk);
+            reaches_further |= entry.walks.insert(walk);
         }
         if reaches_further && uri.document.is_some() {
-            place.expansion = Expansion::Due;
+            entry.expansion = Expansion::Due;
             self.has_work_to_expand = true;
         }
-        if old.as_ref() != Some(&place) {
-            ledger.save_place(&place, &uri)?;
+        if old.as_ref() != Some(&entry) {
+            ledger.save_queue_entry(&entry, &uri)?;
             self.lanes.wake(uri.host);
         }
         if lead.role == Role::Resource {
-            if self.queued_at_depth.len() >= REMEMBERED {
-                self.queued_at_depth.clear();
-            }
-            self.queued_at_depth.insert(iri.into(), place.depth);
+            self.queued.insert(iri.into(), (uri.id, entry.depth), CACHE_ENTRY_SIZE + iri.len());
         }
         Ok(Some(uri))
     }
 
-    fn admit(&mut self, ledger: &Ledger, uri: &mut UriRecord) -> Result<()> {
-        // It was never asked for, and the rules that blocked it may be what changed.
-        if uri.state == State::Blocked {
-            uri.next_visit = None;
-            ledger.save_uri(uri)?;
+    /// Puts a URI that is new to this plan under the plan's terms.
+    fn admit(&mut self, ledger: &Ledger, uri: &mut UriRecord, url: &url::Url) -> Result<()> {
+        let retention = match uri.retention {
+            _ if self.plan.is_ad_hoc && uri.role.is_data() => Retention::Pinned,
+            Retention::Pinned => Retention::Pinned,
+            Retention::Usual | Retention::Superseded => Retention::Usual,
+        };
+        if retention != uri.retention {
+            ledger.set_retention(uri.id, retention)?;
         }
-        if let Some(budget) = &mut self.budget {
-            budget.take(uri.host, owns_a_document(ledger, uri)?.into());
+        let is_in_another_scope = uri.dropped_by.take().is_none();
+        if !is_in_another_scope {
+            ledger.readmit(uri.id)?;
+        }
+        if let Some((fetched_at, next_visit)) = uri.fetched_at.zip(uri.next_visit) {
+            let fetch = &self.plan.fetch;
+            let has_a_key =
+                fetch.has_headers_for(url) || (uri.state == State::Failed && !fetch.headers.is_empty());
+            // One that is blocked was never asked for, and the rules that blocked it may be what changed.
+            let is_due = uri.state == State::Blocked
+                || fetched_at < self.refreshed_at
+                || (is_in_another_scope && has_a_key);
+            uri.next_visit = (!is_due).then(|| next_visit.min(fetched_at + self.plan.revisit.max));
+            if uri.next_visit != Some(next_visit) {
+                ledger.save_uri(uri)?;
+            }
+        }
+        if let Some(quota) = &mut self.quota {
+            quota.take(uri.host, owns_a_document(ledger, uri)?.into());
         }
         Ok(())
     }
@@ -158,7 +195,7 @@ impl Frontier {
         ledger: &Ledger,
         window: Window,
         is_busy: impl Fn(UriId) -> bool,
-    ) -> Result<Option<Task>> {
+    ) -> Result<Option<UriRecord>> {
         while let Some(host) = self.lanes.pop(window.now, window.horizon) {
             let lane = self.lanes.lane(host);
             if self.held_hosts + usize::from(lane.active == 0) > self.share_of_hosts {
@@ -166,17 +203,22 @@ impl Frontier {
             }
             let turn = lane.turn;
             let mut heads = ledger.heads(self.id, host, lane.active + 1)?;
-            if let Some(budget) = self.budget.as_mut().filter(|budget| budget.is_outdated) {
-                budget.recount(ledger, self.id)?;
+            if let Some(quota) = self.quota.as_mut().filter(|quota| quota.is_outdated) {
+                quota.recount(ledger, self.id)?;
+                count_new_visits(ledger, &self.out, quota)?;
             }
+            let taken = heads.iter().filter(|&&(_, due, uri)| due <= window.horizon && is_busy(uri));
+            self.taken.extend(taken.map(|&(.., uri)| uri).filter(|uri| !self.out.contains_key(uri)));
             heads.retain(|&(tier, _, uri)| !is_busy(uri) && self.has_room(host, tier));
             heads.dedup_by_key(|(tier, ..)| *tier);
             let (due, later): (Vec<_>, Vec<_>) =
                 heads.into_iter().partition(|&(_, due, _)| due <= window.horizon);
             match due.get(turn % due.len().max(1)) {
                 Some(&(.., uri)) => {
-                    if let Some(task) = ledger.uri(uri)?.map_or(Ok(None), |uri| self.start(ledger, uri))? {
-                        return Ok(Some(task));
+                    if let Some(uri) = ledger.uri(uri)?
+                        && self.hand_out(ledger, &uri)?
+                    {
+                        return Ok(Some(uri));
                     }
                 }
                 None => self.lanes.rest(host, later.iter().map(|&(_, due, _)| due).min()),
@@ -186,16 +228,16 @@ impl Frontier {
     }
 
     fn has_room(&mut self, host: HostId, tier: Tier) -> bool {
-        tier != Tier::New || self.budget.as_mut().is_none_or(|budget| budget.has_room(host))
+        tier != Tier::New || self.quota.as_mut().is_none_or(|quota| quota.has_room(host))
     }
 
     /// Hands out one URI, in or out of turn, unless its host has no connection to spare or is another worker's.
-    pub fn start(&mut self, ledger: &Ledger, uri: UriRecord) -> Result<Option<Task>> {
-        let Some(url) = wire_url(&uri.url) else { return Ok(None) };
+    pub fn hand_out(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<bool> {
+        let Some(url) = wire_url(&uri.url) else { return Ok(false) };
         let connections = self.plan.fetch.connections_for(host_of(&url));
         let lane = self.lanes.lane(uri.host);
         if lane.active >= connections || !ledger.begin_visit(uri.host)? {
-            return Ok(None);
+            return Ok(false);
         }
         self.held_hosts += usize::from(lane.active == 0);
         lane.active += 1;
@@ -203,43 +245,55 @@ impl Frontier {
         if lane.active < connections {
             self.lanes.wake(uri.host);
         }
-        let is_counted = match &mut self.budget {
-            Some(budget) if uri.tier() == Tier::New => {
-                budget.take(uri.host, 1);
+        let is_counted = match &mut self.quota {
+            Some(quota) if uri.tier() == Tier::New => {
+                quota.take(uri.host, 1);
                 true
             }
-            Some(_) => owns_a_document(ledger, &uri)?,
+            Some(_) => owns_a_document(ledger, uri)?,
             None => false,
         };
-        Ok(Some(Task { uri, url, is_counted }))
+        self.out.insert(uri.id, (uri.host, is_counted));
+        Ok(true)
     }
 
-    /// Takes back a task whose `uri` holds the outcome of the visit.
-    pub fn finish(&mut self, ledger: &Ledger, task: &Task) -> Result<()> {
-        let host = task.uri.host;
+    /// Notes that a visit by any plan has ended. `uri` holds its outcome.
+    pub fn take_back(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<()> {
+        self.taken.remove(&uri.id);
+        self.lanes.wake(uri.host);
+        let Some((host, is_counted)) = self.out.remove(&uri.id) else { return Ok(()) };
+        ledger.end_visit(uri)?;
         let lane = self.lanes.lane(host);
         self.held_hosts -= usize::from(lane.active == 1);
         lane.active = lane.active.saturating_sub(1);
-        ledger.end_visit(&task.uri)?;
-        self.lanes.wake(host);
-        if let Some(budget) = &mut self.budget
-            && task.is_counted
-            && !owns_a_document(ledger, &task.uri)?
+        if let Some(quota) = &mut self.quota
+            && is_counted
+            && !owns_a_document(ledger, uri)?
         {
-            budget.give_back(host).into_iter().for_each(|host| self.lanes.wake(host));
+            quota.give_back(host).into_iter().for_each(|host| self.lanes.wake(host));
         }
         Ok(())
     }
 
-    /// Stored documents whose links are to be read again, the shallowest first.
-    pub fn places_to_expand(&mut self, ledger: &Ledger, limit: usize) -> Result<Vec<Place>> {
-        let places =
-            if self.has_work_to_expand { ledger.places_to_expand(self.id, limit)? } else { Vec::new() };
-        self.has_work_to_expand = !places.is_empty();
-        Ok(places)
+    /// How many URIs are out.
+    pub fn visits(&self) -> usize {
+        self.out.len()
     }
 
-    /// Notes that the ledger may have new places to expand.
+    /// Whether a visit is under way that the plan must see the end of, its own or another plan's.
+    pub fn awaits_a_visit(&self) -> bool {
+        !(self.out.is_empty() && self.taken.is_empty())
+    }
+
+    /// Stored documents whose links are to be read again, the shallowest first.
+    pub fn entries_to_expand(&mut self, ledger: &Ledger, limit: usize) -> Result<Vec<QueueEntry>> {
+        let entries =
+            if self.has_work_to_expand { ledger.entries_to_expand(self.id, limit)? } else { Vec::new() };
+        self.has_work_to_expand = !entries.is_empty();
+        Ok(entries)
+    }
+
+    /// Notes that the ledger may have new entries to expand.
     pub fn expect_expansions(&mut self) {
         self.has_work_to_expand = true;
     }
@@ -253,11 +307,6 @@ impl Frontier {
         self.lanes.wake(host);
     }
 
-    pub fn wake_all(&mut self, ledger: &Ledger) -> Result<()> {
-        ledger.hosts_in_scope(self.id)?.into_iter().for_each(|host| self.lanes.wake(host));
-        Ok(())
-    }
-
     /// Looks for hosts that no other worker holds, and takes on an equal share of all that have work.
     pub fn share_hosts(&mut self, ledger: &Ledger, horizon: Timestamp, workers: usize) -> Result<()> {
         let hosts = ledger.hosts_with_work(self.id, horizon)?;
@@ -266,23 +315,43 @@ impl Frontier {
         Ok(())
     }
 
-    /// Notes that other workers may have used up some of the plan's limits.
-    pub fn doubt_budget(&mut self) {
-        self.budget.iter_mut().for_each(|budget| budget.is_outdated = true);
+    /// Notes that the documents which count towards the plan's limits have changed without it.
+    pub fn recount_quota(&mut self) {
+        if let Some(quota) = &mut self.quota {
+            quota.outdate().into_iter().for_each(|host| self.lanes.wake(host));
+        }
     }
 
     pub fn pause(&mut self, host: HostId, until: Timestamp) {
         self.lanes.pause(host, until);
     }
 
-    /// When time alone will next bring work, if the horizon moves with it.
-    pub fn next_wake(&self) -> Option<Timestamp> {
-        self.lanes.next_due().into_iter().chain(self.lanes.next_resumption()).min()
+    /// When the first URI falls due that was not, if the horizon moves with the time.
+    pub fn next_due(&self) -> Option<Timestamp> {
+        self.lanes.next_due()
+    }
+
+    /// When the first pause of a host ends.
+    pub fn next_resumption(&self) -> Option<Timestamp> {
+        self.lanes.next_resumption()
     }
 
     pub fn has_reached_a_limit(&self) -> bool {
-        self.budget.as_ref().is_some_and(Budget::is_reached)
+        self.quota.as_ref().is_some_and(Quota::is_reached)
     }
+}
+
+/// A shared ledger knows of all visits under way. One that is alone does not, so they are added here.
+fn count_new_visits(
+    ledger: &Ledger,
+    out: &FxHashMap<UriId, (HostId, bool)>,
+    quota: &mut Quota,
+) -> Result<()> {
+    for (&uri, &(host, is_counted)) in out.iter().filter(|_| !ledger.is_shared()) {
+        let is_new = is_counted && ledger.uri(uri)?.is_some_and(|uri| uri.tier() == Tier::New);
+        quota.take(host, is_new.into());
+    }
+    Ok(())
 }
 
 fn owns_a_document(ledger: &Ledger, uri: &UriRecord) -> Result<bool> {

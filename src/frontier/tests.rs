@@ -26,34 +26,33 @@ impl Bench {
         self.frontier.offer(&self.ledger, lead).unwrap().unwrap()
     }
 
-    /// Every task that can start at `now`.
-    fn start_all(&mut self, now: Timestamp) -> Vec<Task> {
-        let mut tasks = Vec::<Task>::new();
+    /// Every uri that can start at `now`.
+    fn start_all(&mut self, now: Timestamp) -> Vec<UriRecord> {
+        let mut uris = Vec::<UriRecord>::new();
         loop {
-            let is_busy = |uri| tasks.iter().any(|task| task.uri.id == uri);
+            let is_busy = |id| uris.iter().any(|uri| uri.id == id);
             match self.frontier.next(&self.ledger, Window { now, horizon: now }, is_busy).unwrap() {
-                Some(task) => tasks.push(task),
-                None => return tasks,
+                Some(uri) => uris.push(uri),
+                None => return uris,
             }
         }
     }
 
     /// Ends a visit, after which the URI is due in an hour.
-    fn end(&mut self, mut task: Task, is_stored: bool) {
+    fn end(&mut self, mut uri: UriRecord, is_stored: bool) {
         if is_stored {
-            let mut document =
-                Document { url: task.uri.url.clone(), owner: task.uri.id, ..Document::default() };
+            let mut document = Document { url: uri.url.clone(), owner: uri.id, ..Document::default() };
             self.ledger.save_document(&mut document).unwrap();
-            task.uri.document = Some(document.id);
+            uri.document = Some(document.id);
         }
-        task.uri.next_visit = Some(NOW + Duration::from_hours(1));
-        self.ledger.save_uri(&task.uri).unwrap();
-        self.frontier.finish(&self.ledger, &task).unwrap();
+        uri.next_visit = Some(NOW + Duration::from_hours(1));
+        self.ledger.save_uri(&uri).unwrap();
+        self.frontier.take_back(&self.ledger, &uri).unwrap();
     }
 }
 
-fn iris(tasks: &[Task]) -> Vec<&str> {
-    tasks.iter().map(|task| task.uri.iri.as_str()).collect()
+fn iris(uris: &[UriRecord]) -> Vec<&str> {
+    uris.iter().map(|uri| uri.iri.as_str()).collect()
 }
 
 #[test]
@@ -69,11 +68,11 @@ fn hosts_take_turns_and_the_shallowest_goes_first() {
 fn a_visited_uri_comes_back_when_it_is_due() {
     let mut bench = Bench::new(|_| {});
     bench.offer("http://a/1#this", 0);
-    let task = bench.start_all(NOW).remove(0);
-    bench.end(task, true);
+    let uri = bench.start_all(NOW).remove(0);
+    bench.end(uri, true);
     assert!(bench.start_all(NOW).is_empty());
     let due = NOW + Duration::from_hours(1);
-    assert_eq!(bench.frontier.next_wake(), Some(due));
+    assert_eq!(bench.frontier.next_due(), Some(due));
     assert_eq!(iris(&bench.start_all(due)), ["http://a/1"]);
 }
 
@@ -81,8 +80,8 @@ fn a_visited_uri_comes_back_when_it_is_due() {
 fn new_uris_do_not_starve_revisits() {
     let mut bench = Bench::new(|_| {});
     bench.offer("http://a/old", 0);
-    let task = bench.start_all(NOW).remove(0);
-    bench.end(task, true);
+    let uri = bench.start_all(NOW).remove(0);
+    bench.end(uri, true);
     for n in 0..5 {
         bench.offer(&format!("http://a/{n}"), 1);
     }
@@ -93,12 +92,12 @@ fn new_uris_do_not_starve_revisits() {
 fn a_shorter_way_has_a_stored_document_expanded_again() {
     let mut bench = Bench::new(|_| {});
     bench.offer("http://a/1", 4);
-    let task = bench.start_all(NOW).remove(0);
-    bench.end(task, true);
+    let uri = bench.start_all(NOW).remove(0);
+    bench.end(uri, true);
     bench.offer("http://a/1", 5);
-    assert!(bench.frontier.places_to_expand(&bench.ledger, 9).unwrap().is_empty());
+    assert!(bench.frontier.entries_to_expand(&bench.ledger, 9).unwrap().is_empty());
     bench.offer("http://a/1", 2);
-    assert_eq!(bench.frontier.places_to_expand(&bench.ledger, 9).unwrap()[0].depth, 2);
+    assert_eq!(bench.frontier.entries_to_expand(&bench.ledger, 9).unwrap()[0].depth, 2);
 }
 
 #[test]
@@ -108,9 +107,9 @@ fn a_failure_does_not_use_up_the_limit() {
         bench.offer(iri, 0);
     }
     for (expected, is_stored) in [(1, false), (1, true)] {
-        let mut tasks = bench.start_all(NOW);
-        assert_eq!(tasks.len(), expected);
-        bench.end(tasks.remove(0), is_stored);
+        let mut uris = bench.start_all(NOW);
+        assert_eq!(uris.len(), expected);
+        bench.end(uris.remove(0), is_stored);
     }
     assert!(bench.start_all(NOW).is_empty());
     assert!(bench.frontier.has_reached_a_limit());

@@ -17,7 +17,8 @@ use super::{Home, Owner};
 use crate::diagnostic::Diagnostic;
 
 const SOCKET: &str = "control.sock";
-const MAX_LINE: u64 = 1 << 20;
+/// A line may name every graph of a dataset.
+const MAX_LINE: u64 = 1 << 30;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -32,7 +33,7 @@ pub enum Request {
         dataset: Option<String>,
         servers: Option<String>,
     },
-    /// Answered with a sentence on what was done. It is refused unless `servers` describes the writer's own.
+    /// Answered with the JSON of an [`Amended`]. It is refused unless `servers` describes the writer's own.
     Amend {
         amendment: Amendment,
         servers: Option<String>,
@@ -42,8 +43,55 @@ pub enum Request {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Amendment {
-    Forget { dataset: String, what: Forgotten },
-    RemoveDataset { dataset: String },
+    Forget {
+        dataset: String,
+        what: Forgotten,
+    },
+    Prune {
+        dataset: String,
+    },
+    /// Has these graphs compared with their records.
+    Repair {
+        dataset: String,
+        graphs: Vec<String>,
+    },
+    RemoveDataset {
+        dataset: String,
+    },
+}
+
+impl Amendment {
+    pub fn command(&self) -> &'static str {
+        match self {
+            Self::Forget { .. } => "forget",
+            Self::Prune { .. } => "prune",
+            Self::Repair { .. } => "verify --repair",
+            Self::RemoveDataset { .. } => "datasets remove",
+        }
+    }
+
+    pub fn dataset(&self) -> &str {
+        match self {
+            Self::Forget { dataset, .. }
+            | Self::Prune { dataset }
+            | Self::Repair { dataset, .. }
+            | Self::RemoveDataset { dataset } => dataset,
+        }
+    }
+}
+
+/// What an amendment did, or would do.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Amended {
+    pub sentence: String,
+    /// The graphs that `prune` removes.
+    pub graphs: Vec<String>,
+}
+
+impl From<String> for Amended {
+    fn from(sentence: String) -> Self {
+        Self { sentence, graphs: Vec::new() }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -65,7 +113,7 @@ enum Reply {
 /// Answers on threads of its own, until the process ends.
 pub fn listen(
     owner: &Arc<Owner>,
-    amend: impl Fn(Amendment) -> anyhow::Result<String> + Send + Sync + 'static,
+    amend: impl Fn(Amendment) -> anyhow::Result<Amended> + Send + Sync + 'static,
 ) -> anyhow::Result<()> {
     if owner.home().servers.hold_everything() {
         return Ok(());
@@ -94,7 +142,7 @@ pub fn listen(
 fn answer(
     mut stream: &UnixStream,
     owner: Arc<Owner>,
-    amend: &dyn Fn(Amendment) -> anyhow::Result<String>,
+    amend: &dyn Fn(Amendment) -> anyhow::Result<Amended>,
 ) -> io::Result<()> {
     let mut snapshot = None;
     let mut keep = |folder: tempfile::TempDir| {
@@ -107,9 +155,8 @@ fn answer(
         Ok(Request::SnapshotAll) => owner.snapshot_all().map(&mut keep),
         Ok(Request::Compact { dataset, servers }) => expect_servers(owner.home(), servers.as_deref())
             .and_then(|()| owner.compact_on_request(dataset.map(|name| name.parse()).transpose()?.as_ref())),
-        Ok(Request::Amend { amendment, servers }) => {
-            expect_servers(owner.home(), servers.as_deref()).and_then(|()| amend(amendment))
-        }
+        Ok(Request::Amend { amendment, servers }) => expect_servers(owner.home(), servers.as_deref())
+            .and_then(|()| Ok(serde_json::to_string(&amend(amendment)?)?)),
         Err(_) => Err(anyhow!("the running ldcrawl does not know this command; restart it")),
     };
     drop(owner);

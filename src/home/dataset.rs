@@ -73,6 +73,14 @@ impl Dataset {
         folder.compact(&self.scratch(), may_go_on)
     }
 
+    /// A dataset over any graphs, with a new ledger in an empty folder.
+    #[cfg(test)]
+    pub fn over(graphs: Arc<dyn Graphs>, folder: &std::path::Path) -> std::io::Result<Self> {
+        let (home, name) = (Home::new(folder), DatasetName::default());
+        [home.scratch(), home.dataset_folder(&name)].iter().try_for_each(fs::create_dir_all)?;
+        Ok(Self::new(&home, &name, graphs))
+    }
+
     /// A connection that may write.
     pub fn open_ledger(&self) -> ledger::Result<Ledger> {
         match &self.home.servers.database {
@@ -82,12 +90,12 @@ impl Dataset {
     }
 
     /// The connection for an engine. On a database it is a worker's, and the graphs are written under its lease.
-    pub fn join(&self, plans: &str) -> ledger::Result<Ledger> {
+    pub fn join(&self) -> ledger::Result<Ledger> {
         let mut ledger = self.open_ledger()?;
         if self.home.servers.database.is_some() {
             let machine = fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
             let name = format!("{} pid {}", machine.trim(), std::process::id());
-            ledger.join(self.open_ledger()?, name.trim(), plans, self.home.servers.lease)?;
+            ledger.join(self.open_ledger()?, name.trim(), "", self.home.servers.lease)?;
         }
         if let Some(lease) = ledger.lease().map(Arc::clone) {
             self.graphs.fence(Box::new(move || lease.is_held()));

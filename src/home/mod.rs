@@ -23,6 +23,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 pub use compaction::Compactor;
+pub use damage::Damage;
 pub use dataset::Dataset;
 pub use migration::{Migration, Occupied};
 pub use owner::{InUse, Owner};
@@ -153,7 +154,7 @@ impl Home {
         self.folder.join("files.lock")
     }
 
-    fn scratch(&self) -> PathBuf {
+    pub fn scratch(&self) -> PathBuf {
         if self.servers.hold_everything() { std::env::temp_dir() } else { self.folder.join("scratch") }
     }
 

@@ -121,7 +121,6 @@ impl Owner {
 
     /// Opens a dataset whatever its damage, and says what that was. A half that is of no use is set aside, and
     /// an empty one takes its place. Halves that disagree are refused to others until [`Dataset::record_write`].
-    #[cfg_attr(not(test), expect(dead_code, reason = "for `verify --repair`"))]
     pub fn open_for_repair(&self, name: &DatasetName) -> anyhow::Result<(Arc<Dataset>, Option<Damage>)> {
         let home = &self.home;
         home.expect_dataset(name)?;

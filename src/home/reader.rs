@@ -76,7 +76,6 @@ impl Home {
 
     /// Reads a dataset whatever its damage, which is sought in all of it. Graphs that are of no use look
     /// empty. Without a ledger there is nothing to read, and the damage is the error.
-    #[cfg_attr(not(test), expect(dead_code, reason = "for `verify`"))]
     pub fn examine<T>(
         &self,
         name: &DatasetName,

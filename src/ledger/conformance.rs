@@ -9,6 +9,7 @@ use super::*;
 use crate::prefixes::Prefixes;
 use crate::servers::Postgres;
 use crate::store::Aliases;
+use crate::store::GraphDigest;
 use crate::time::Timestamp;
 use crate::uri::wire_url;
 
@@ -24,9 +25,15 @@ const CHECKS: [fn(&Ledger); 7] = [
 
 fn queue(ledger: &Ledger, plan: PlanId, iri: &str, depth: u32) -> UriRecord {
     let uri = ledger.ensure_uri(&wire_url(iri).unwrap(), iri, Role::Resource).unwrap();
-    let place =
-        Place { uri: uri.id, plan, depth, via: None, walks: BTreeSet::new(), expansion: Expansion::Done };
-    ledger.save_place(&place, &uri).unwrap();
+    let entry = QueueEntry {
+        uri: uri.id,
+        plan,
+        depth,
+        via: None,
+        walks: BTreeSet::new(),
+        expansion: Expansion::Done,
+    };
+    ledger.save_queue_entry(&entry, &uri).unwrap();
     uri
 }
 
@@ -67,7 +74,7 @@ fn a_uri_keeps_its_record(ledger: &Ledger) {
     assert_eq!(format!("{found:?}"), format!("{:?}", Some(&saved)));
     assert_eq!(ledger.failures(Timestamp(0)).unwrap()[0].example, "http://example.org/Köln");
     ledger.delete_uri(saved.id).unwrap();
-    assert!(ledger.uri(saved.id).unwrap().is_none() && ledger.places(saved.id).unwrap().is_empty());
+    assert!(ledger.uri(saved.id).unwrap().is_none() && ledger.queue_entries(saved.id).unwrap().is_empty());
 }
 
 fn the_queue_is_in_order_of_time(ledger: &Ledger) {
@@ -84,17 +91,19 @@ fn the_queue_is_in_order_of_time(ledger: &Ledger) {
     assert_eq!([5999, 6000].map(|time| ledger.count_due("plan", Timestamp(time)).unwrap()), [4, 5]);
     assert_eq!(ledger.hosts_in_scope(plan).unwrap().len(), 2);
     ledger.expand_uri(stored.id).unwrap();
-    assert_eq!(ledger.places_to_expand(plan, 10).unwrap(), ledger.places(stored.id).unwrap());
+    assert_eq!(ledger.entries_to_expand(plan, 10).unwrap(), ledger.queue_entries(stored.id).unwrap());
 }
 
 fn a_refresh_spares_what_was_fetched_since(ledger: &Ledger) {
     let plan = plan(ledger);
-    let (before, document) = store(ledger, plan, "http://example.org/before", 4900);
+    let (before, _) = store(ledger, plan, "http://example.org/before", 4900);
     let (since, _) = store(ledger, plan, "http://example.org/since", 5100);
-    ledger.refresh(plan, Timestamp(5000)).unwrap();
+    ledger.bring_forward(plan, Timestamp(5000), Timestamp(5000), Timestamp(5000)).unwrap();
     let expected = [(Tier::Stored, Timestamp(5000), before.id), (Tier::Stored, Timestamp(6100), since.id)];
     assert_eq!(ledger.heads(plan, before.host, 9).unwrap(), expected);
-    assert_eq!(ledger.document(document.id).unwrap().unwrap().next_visit, Timestamp(5000));
+    ledger.cap_intervals(plan, Duration::from_millis(200)).unwrap();
+    let expected = [(Tier::Stored, Timestamp(5000), before.id), (Tier::Stored, Timestamp(5300), since.id)];
+    assert_eq!(ledger.heads(plan, before.host, 9).unwrap(), expected);
 }
 
 fn documents_are_found_and_counted(ledger: &Ledger) {
@@ -132,17 +141,22 @@ fn any_property_can_be_counted(ledger: &Ledger) {
     let ruling = Ruling::Repaired { object: Literal::from(1).into(), is_also_stated: false };
     let finding = Finding { triple: Triple::new(node.clone(), node, Literal::from("1\0")), ruling };
     ledger.save_finding(document.id, property, &finding).unwrap();
-    assert_eq!(ledger.findings_about(property).unwrap(), [(document.id, finding)]);
+    let findings = || Vec::from_iter(ledger.each_finding(document.id).map(Result::unwrap));
+    ledger.set_findings_aside(document.id, Some(GraphDigest::default())).unwrap();
+    assert_eq!(findings(), []);
+    ledger.restore_findings(document.id, GraphDigest::default()).unwrap();
+    assert_eq!(findings(), [finding]);
 }
 
 fn a_schedule_fires_once(ledger: &Ledger) {
     let (plan, fired_at) = (plan(ledger), Timestamp(1000));
+    assert_eq!(ledger.schedule_state(plan, Timestamp(900)).unwrap(), (None, Timestamp(900)));
     assert!(ledger.begin_pass(plan, fired_at, Timestamp(1001)).unwrap());
     assert!(!ledger.begin_pass(plan, fired_at, Timestamp(1002)).unwrap());
-    assert_eq!(ledger.pass(plan).unwrap(), Some(Timestamp(1001)));
+    assert_eq!(ledger.schedule_state(plan, Timestamp(i64::MAX)).unwrap().0, Some(Timestamp(1001)));
     assert!(ledger.end_pass(plan, Timestamp(1001)).unwrap());
     assert!(!ledger.begin_pass(plan, fired_at, Timestamp(1003)).unwrap());
-    assert_eq!(ledger.pass(plan).unwrap(), None);
+    assert_eq!(ledger.schedule_state(plan, Timestamp(i64::MAX)).unwrap().0, None);
 }
 
 fn a_copy_holds_the_same(ledger: &Ledger) {
@@ -199,7 +213,7 @@ fn servers_postgres_is_reached_by_tls_as_sslmode_says() {
         let ledger = url.parse::<Database>().unwrap().open("default");
         let sql = "SELECT ssl::INT FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
         let outcome = ledger.and_then(|ledger| ledger.value(sql, &[])).unwrap_or_else(|error| {
-            assert!(!error.passes(), "{url}: {error}");
+            assert!(!error.is_transient(), "{url}: {error}");
             None
         });
         assert_eq!(outcome, uses_tls, "{url}");

@@ -6,8 +6,9 @@ use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use serde::{Deserialize, Serialize};
 
 use super::sql::{Json, Row, ToValue};
-use super::{DocumentId, Ledger, Result, UriId, UriRecord, short_hash};
-use crate::frontier::revisit::History;
+use super::{DocumentId, Ledger, Result, Role, UriId, UriRecord, short_hash};
+use crate::revisit::History;
+use crate::store::GraphDigest;
 use crate::time::Timestamp;
 
 /// The response headers that are worth keeping, by lower-case name.
@@ -75,10 +76,20 @@ pub struct Document {
     /// The URI that first led to it. The others are its aliases.
     pub owner: UriId,
     pub headers: Headers,
+    /// What it was read as.
+    pub role: Role,
     /// A digest of the settings that turned its bytes into triples.
-    pub recipe: String,
-    /// A digest of its triples. `None` when the store may not hold them.
+    pub settings: String,
+    /// The release that did so.
+    pub parser: Option<String>,
+    /// The remote JSON-LD contexts that it was read with, each with a digest.
+    pub contexts: BTreeMap<String, String>,
+    /// A digest of all that it states. `None` when it must be read again, whatever its validators say.
     pub digest: Option<String>,
+    /// Whether only a part of it could be read.
+    pub is_partial: bool,
+    /// Of the triples in its graph. `None` for one that has not changed since format 1.
+    pub graph_digest: Option<GraphDigest>,
     pub history: History,
     pub triples: u64,
     pub rejected: u64,
@@ -91,19 +102,23 @@ pub struct Document {
 }
 
 /// An entry of a sitemap or of a dataset description.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Listed {
     pub iri: String,
     /// Whether it is a further sitemap or a dump, and not a page.
     pub is_source: bool,
     pub modified_at: Option<i64>,
+    /// It is listed no longer, and is kept until all that replaces it is stored.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_superseded: bool,
 }
 
 macro_rules! select_documents {
     ($rest:literal) => {
         concat!(
-            "SELECT id, url, graph, owner, headers, recipe, digest, history, triples, rejected, syntax_errors,
-                    first_error, first_seen, changed_at, fetched_at, next_visit FROM documents ",
+            "SELECT id, url, graph, owner, headers, settings, digest, history, triples, rejected, syntax_errors,
+                    first_error, first_seen, changed_at, fetched_at, next_visit, role, parser, contexts, is_partial,
+                    graph_digest FROM documents ",
             $rest
         )
     };
@@ -116,7 +131,7 @@ fn read_document(row: &mut Row) -> Result<Document> {
         graph: row.take()?,
         owner: row.take()?,
         headers: row.take_json()?,
-        recipe: row.take()?,
+        settings: row.take()?,
         digest: row.take()?,
         history: row.take_json()?,
         triples: row.take()?,
@@ -127,6 +142,11 @@ fn read_document(row: &mut Row) -> Result<Document> {
         changed_at: row.take()?,
         fetched_at: row.take()?,
         next_visit: row.take()?,
+        role: row.take()?,
+        parser: row.take()?,
+        contexts: row.take_json_or_default()?,
+        is_partial: row.take()?,
+        graph_digest: row.take()?,
     })
 }
 
@@ -155,12 +175,13 @@ impl Ledger {
     /// Saves a document, and gives it its id if it is new.
     pub fn save_document(&self, document: &mut Document) -> Result<()> {
         let (headers, history) = (Json(&document.headers), Json(&document.history));
-        let values: [&dyn ToValue; 16] = [
+        let contexts = (!document.contexts.is_empty()).then_some(Json(&document.contexts));
+        let values: [&dyn ToValue; 21] = [
             &document.url,
             &document.graph,
             &document.owner,
             &headers,
-            &document.recipe,
+            &document.settings,
             &document.digest,
             &history,
             &document.triples,
@@ -171,52 +192,72 @@ impl Ledger {
             &document.changed_at,
             &document.fetched_at,
             &document.next_visit,
+            &document.role,
+            &document.parser,
+            &contexts,
+            &document.is_partial,
+            &document.graph_digest,
             &document.id,
         ];
         if document.id == DocumentId::default() {
             document.id = self.execute_returning(
-                "INSERT INTO documents (url, graph, owner, headers, recipe, digest, history, triples, rejected,
-                                        syntax_errors, first_error, first_seen, changed_at, fetched_at, next_visit)
-                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15) RETURNING id",
-                &values[..15],
+                "INSERT INTO documents (url, graph, owner, headers, settings, digest, history, triples, rejected,
+                                        syntax_errors, first_error, first_seen, changed_at, fetched_at, next_visit,
+                                        role, parser, contexts, is_partial, graph_digest)
+                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18, ?19, ?20)
+                 RETURNING id",
+                &values[..20],
             )?;
         } else {
             self.execute(
-                "UPDATE documents SET url = ?1, graph = ?2, owner = ?3, headers = ?4, recipe = ?5, digest = ?6,
+                "UPDATE documents SET url = ?1, graph = ?2, owner = ?3, headers = ?4, settings = ?5, digest = ?6,
                         history = ?7, triples = ?8, rejected = ?9, syntax_errors = ?10, first_error = ?11,
-                        first_seen = ?12, changed_at = ?13, fetched_at = ?14, next_visit = ?15
-                 WHERE id = ?16",
+                        first_seen = ?12, changed_at = ?13, fetched_at = ?14, next_visit = ?15, role = ?16,
+                        parser = ?17, contexts = ?18, is_partial = ?19, graph_digest = ?20
+                 WHERE id = ?21",
                 &values,
             )?;
         }
         Ok(())
     }
 
-    /// Deletes a document with all that hangs on it, but for its census and its URIs.
-    pub fn delete_document(&self, id: DocumentId) -> Result<()> {
-        for statement in [
-            "DELETE FROM findings WHERE document = ?1",
-            "DELETE FROM additions WHERE document = ?1",
-            "DELETE FROM declarations WHERE document = ?1",
-            "DELETE FROM listings WHERE document = ?1",
-            "DELETE FROM documents WHERE id = ?1",
-        ] {
-            self.execute(statement, &[&id])?;
-        }
-        Ok(())
+    /// Deletes what hangs on a document's graph, but for its counts of shapes.
+    pub fn clear_graph_records(&self, id: DocumentId) -> Result<()> {
+        self.delete_from(&["findings", "earlier_findings", "rejudgements", "additions", "links"], id)
     }
 
-    pub fn listing(&self, document: DocumentId) -> Result<Option<Vec<Listed>>> {
-        self.row("SELECT entries FROM listings WHERE document = ?1", &[&document], Row::take_json)
+    /// Deletes a document with all that hangs on it, but for its counts of shapes and its URIs.
+    pub fn delete_document(&self, id: DocumentId) -> Result<()> {
+        self.clear_graph_records(id)?;
+        self.delete_from(&["declarations", "listings"], id)?;
+        self.execute("DELETE FROM documents WHERE id = ?1", &[&id]).map(drop)
+    }
+
+    fn delete_from(&self, tables: &[&str], id: DocumentId) -> Result<()> {
+        let delete =
+            |table| self.execute(&format!("DELETE FROM {table} WHERE document = ?1"), &[&id]).map(drop);
+        tables.iter().try_for_each(delete)
+    }
+
+    pub fn listing(&self, document: DocumentId) -> Result<Vec<Listed>> {
+        let entries =
+            self.row("SELECT entries FROM listings WHERE document = ?1", &[&document], Row::take_json);
+        Ok(entries?.unwrap_or_default())
     }
 
     pub fn set_listing(&self, document: DocumentId, entries: &[Listed]) -> Result<()> {
         self.execute("DELETE FROM listings WHERE document = ?1", &[&document])?;
         if !entries.is_empty() {
-            let entries = Json(entries);
-            self.execute("INSERT INTO listings (document, entries) VALUES (?1, ?2)", &[&document, &entries])?;
+            self.execute(
+                "INSERT INTO listings (document, entries, has_superseded) VALUES (?1, ?2, ?3)",
+                &[&document, &Json(entries), &entries.iter().any(|entry| entry.is_superseded)],
+            )?;
         }
         Ok(())
+    }
+
+    pub fn listings_with_superseded_entries(&self) -> Result<Vec<DocumentId>> {
+        self.values("SELECT document FROM listings WHERE has_superseded = 1", &[])
     }
 
     /// Records the statements, by hash, that a document's latest version added and removed.

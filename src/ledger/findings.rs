@@ -1,19 +1,22 @@
 //! The quarantine, and the other triples that the type filter had something to say about.
 
 use std::collections::HashSet;
+use std::io;
 
 use oxrdf::{NamedNodeRef, NamedOrBlankNodeRef, Term, Triple};
 use serde::{Deserialize, Serialize};
 
 use super::sql::{Json, Row};
 use super::{Document, DocumentId, Ledger, LedgerError, PropertyId, Result, short_hash};
-use crate::store::triple_hash;
+use crate::spool::{Item, put_text, take_text};
+use crate::store::{GraphDigest, triple_hash};
 use crate::typing::Reason;
 
+const PAGE: usize = 1000;
+
 /// A triple as its document states it, and what became of it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
-    #[serde(with = "n_triples")]
     pub triple: Triple,
     pub ruling: Ruling,
 }
@@ -58,6 +61,22 @@ impl Finding {
             Ruling::Reported { .. } => Some(crate::store::stored(&self.triple).into_owned()),
             Ruling::Repaired { object, .. } => Some(Triple { object: object.clone(), ..self.triple.clone() }),
         }
+    }
+}
+
+impl Item for Finding {
+    fn weight(&self) -> usize {
+        2 * self.triple.weight()
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) -> io::Result<()> {
+        put_text(out, &serde_json::to_string(&self.ruling)?);
+        self.triple.encode(out)
+    }
+
+    fn decode(input: &mut &[u8]) -> Option<Self> {
+        let ruling = serde_json::from_str(take_text(input)?).ok()?;
+        Some(Self { triple: Triple::decode(input)?, ruling })
     }
 }
 
@@ -112,21 +131,60 @@ impl Ledger {
 
     /// Dates the statements that a new version brings into the quarantine, which the store's revisions
     /// do not see. Call it while the findings of the old version are still there.
-    pub fn record_quarantine(&self, document: &Document, findings: &[Finding]) -> Result<()> {
-        if document.changed_at == document.first_seen {
-            return Ok(());
-        }
+    pub fn record_quarantine(&self, document: &Document, quarantined: Vec<u128>) -> Result<()> {
         let held = "SELECT hash FROM findings WHERE document = ?1 AND is_held = 1";
         let mut dropped: HashSet<i64> = self.values(held, &[&document.id])?.into_iter().collect();
-        let quarantined = findings.iter().filter(|finding| finding.is_quarantined());
-        let hashes = quarantined.map(|finding| triple_hash(finding.triple.as_ref()));
-        let added: Vec<_> = hashes.filter(|&hash| !dropped.remove(&short_hash(hash))).collect();
+        let added: Vec<_> =
+            quarantined.into_iter().filter(|&hash| !dropped.remove(&short_hash(hash))).collect();
         let dropped: Vec<_> = dropped.into_iter().map(|hash| hash.cast_unsigned().into()).collect();
         self.record_revision(document, &added, &dropped)
     }
 
-    pub fn clear_findings(&self, document: DocumentId) -> Result<()> {
+    /// Clears a document's findings for those of its next version. They are kept aside until that is written.
+    pub fn set_findings_aside(&self, document: DocumentId, graph: Option<GraphDigest>) -> Result<()> {
+        self.execute(
+            "INSERT INTO earlier_findings (document, graph_digest, hash, subject, property, is_held, triple, ruling)
+             SELECT document, CAST(?2 AS TEXT), hash, subject, property, is_held, triple, ruling FROM findings
+             WHERE document = ?1 ON CONFLICT DO NOTHING",
+            &[&document, &graph.map(|digest| digest.to_string()).unwrap_or_default()],
+        )?;
         self.execute("DELETE FROM findings WHERE document = ?1", &[&document]).map(drop)
+    }
+
+    /// Gives a document back the findings of the version that has this graph. Returns how many are quarantined.
+    pub fn restore_findings(&self, document: DocumentId, graph: GraphDigest) -> Result<u64> {
+        self.execute("DELETE FROM findings WHERE document = ?1", &[&document])?;
+        self.execute(
+            "INSERT INTO findings (document, hash, subject, property, is_held, triple, ruling)
+             SELECT document, hash, subject, property, is_held, triple, ruling FROM earlier_findings
+             WHERE document = ?1 AND graph_digest IN (?2, '') ON CONFLICT DO NOTHING",
+            &[&document, &graph],
+        )?;
+        self.count_quarantined(document)
+    }
+
+    pub fn count_quarantined(&self, document: DocumentId) -> Result<u64> {
+        let sql = "SELECT COUNT(*) FROM findings WHERE document = ?1 AND is_held = 1";
+        Ok(self.value(sql, &[&document])?.unwrap_or(0))
+    }
+
+    /// All of a document's findings, read a page at a time.
+    pub fn each_finding(&self, document: DocumentId) -> impl Iterator<Item = Result<Finding>> {
+        let mut from = Some(i64::MIN);
+        let pages = std::iter::from_fn(move || {
+            let page = self.rows(
+                "SELECT hash, triple, ruling FROM findings WHERE document = ?1 AND hash >= ?2
+                 ORDER BY hash LIMIT ?3",
+                &[&document, &from.take()?, &PAGE],
+                |row| Ok((row.take::<i64>()?, read_finding(row)?)),
+            );
+            from = page.as_ref().ok().and_then(|page| page.get(PAGE - 1)?.0.checked_add(1));
+            Some(page)
+        });
+        pages.flat_map(|page| match page {
+            Ok(page) => page.into_iter().map(|(_, finding)| Ok(finding)).collect(),
+            Err(error) => vec![Err(error)],
+        })
     }
 
     pub fn findings_in(&self, document: DocumentId, limit: usize) -> Result<Vec<Finding>> {
@@ -137,12 +195,6 @@ impl Ledger {
         )?;
         findings.sort_by_cached_key(|finding| finding.triple.to_string());
         Ok(findings)
-    }
-
-    pub fn findings_about(&self, property: PropertyId) -> Result<Vec<(DocumentId, Finding)>> {
-        self.rows("SELECT document, triple, ruling FROM findings WHERE property = ?1", &[&property], |row| {
-            Ok((row.take()?, read_finding(row)?))
-        })
     }
 
     /// The findings about one subject, in whichever documents.

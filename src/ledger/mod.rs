@@ -12,6 +12,7 @@ mod plans;
 mod postgres;
 mod properties;
 mod queue;
+mod reach;
 mod sql;
 mod sqlite;
 mod timeline;
@@ -30,14 +31,15 @@ pub use findings::{Finding, Ruling};
 pub use format::Format;
 pub use plans::{PlanTypes, Scope, TypeSettings};
 pub use postgres::{Database, SharedHosts};
-pub use properties::{Census, PropertyRecord};
-pub use queue::{Expansion, Place, Tier, Walk};
+pub use properties::ShapeCounts;
+pub use queue::{Expansion, QueueEntry, Tier};
+pub use reach::{Edge, IDS_AT_ONCE, Leads, LinkDepth, ScopeState};
 use sql::{Connection, FromValue, Params, Row};
 use sqlite::Sqlite;
 pub use timeline::{Growth, Revisits};
 pub use totals::{Failures, HostTotals, Totals};
 pub use upkeep::Stamp;
-pub use uris::{Failure, Redirect, Role, State, UriRecord};
+pub use uris::{Failure, Redirect, Retention, Role, State, UriRecord};
 use workers::Membership;
 pub use workers::Update;
 
@@ -66,7 +68,7 @@ pub enum LedgerError {
 
 impl LedgerError {
     /// Whether a new connection may fare better.
-    pub fn passes(&self) -> bool {
+    pub fn is_transient(&self) -> bool {
         matches!(self, Self::Unavailable(_) | Self::LeaseLost)
     }
 }

@@ -1,6 +1,7 @@
 //! What a dataset remembers of the plans that ran on it, and the table of ranges that follows from them.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -40,14 +41,14 @@ pub struct Scope {
     pub plan: PlanId,
     /// Of the rules that it was built by.
     pub digest: Option<String>,
-    sowings: u64,
+    pub generation: u64,
 }
 
 impl Ledger {
     /// Records that a plan runs now, after every plan recorded before.
     pub fn save_plan(&self, name: &str, prefixes: &Prefixes, types: Option<&PlanTypes>) -> Result<PlanId> {
-        let last: Option<Timestamp> = self.value("SELECT MAX(run_at) FROM plans", &[])?.flatten();
-        let run_at = Timestamp::now().max(Timestamp(last.unwrap_or_default().0 + 1));
+        let last: Option<i64> = self.value("SELECT MAX(run_at) FROM plans", &[])?.flatten();
+        let run_at = last.unwrap_or_default() + 1;
         self.execute_returning(
             "INSERT INTO plans (name, prefixes, types, run_at) VALUES (?1, ?2, ?3, ?4)
              ON CONFLICT (name) DO UPDATE SET prefixes = ?2, types = ?3, run_at = ?4 RETURNING id",
@@ -62,18 +63,20 @@ impl Ledger {
     pub fn delete_plan(&self, plan: PlanId) -> Result<()> {
         self.clear_scope(plan)?;
         self.clear_choices(plan)?;
+        // Its id may be given to another plan.
+        self.execute("UPDATE uris SET dropped_by = 0 WHERE dropped_by = ?1", &[&plan])?;
         self.execute("DELETE FROM plans WHERE id = ?1", &[&plan]).map(drop)
     }
 
     /// Records the rules that a plan's queue is built by. Returns whether they changed.
     pub fn set_scope(&self, plan: PlanId, digest: &str) -> Result<bool> {
-        let sql = "UPDATE plans SET scope = ?2, sowings = sowings + 1 WHERE id = ?1 AND (scope IS NULL OR scope <> ?2)";
+        let sql = "UPDATE plans SET scope = ?2, generation = generation + 1 WHERE id = ?1 AND (scope IS NULL OR scope <> ?2)";
         Ok(self.execute(sql, &[&plan, &digest])? > 0)
     }
 
     pub fn scope_of(&self, plan: &str) -> Result<Option<Scope>> {
-        self.row("SELECT id, scope, sowings FROM plans WHERE name = ?1", &[&plan], |row| {
-            Ok(Scope { plan: row.take()?, digest: row.take()?, sowings: row.take()? })
+        self.row("SELECT id, scope, generation FROM plans WHERE name = ?1", &[&plan], |row| {
+            Ok(Scope { plan: row.take()?, digest: row.take()?, generation: row.take()? })
         })
     }
 
@@ -82,14 +85,37 @@ impl Ledger {
         self.execute("UPDATE plans SET scope = NULL", &[]).map(drop)
     }
 
-    pub fn pass(&self, plan: PlanId) -> Result<Option<Timestamp>> {
-        Ok(self.value("SELECT pass FROM plans WHERE id = ?1", &[&plan])?.flatten())
+    /// Returns whether it changed.
+    pub fn set_revisit_max(&self, plan: PlanId, max: Duration) -> Result<bool> {
+        let sql =
+            "UPDATE plans SET revisit_max = ?2 WHERE id = ?1 AND (revisit_max IS NULL OR revisit_max <> ?2)";
+        Ok(self.execute(sql, &[&plan, &max])? > 0)
     }
 
-    /// Starts the pass that the schedule names for `fired_at`. False if it has been started before.
-    pub fn begin_pass(&self, plan: PlanId, fired_at: Timestamp, now: Timestamp) -> Result<bool> {
-        let sql = "UPDATE plans SET fired_at = ?2, pass = ?3 WHERE id = ?1 AND (fired_at IS NULL OR fired_at <> ?2)";
-        Ok(self.execute(sql, &[&plan, &fired_at, &now])? > 0)
+    /// Whatever was fetched before this time is due, as soon as the plan reaches it.
+    pub fn refreshed_at(&self, plan: PlanId) -> Result<Timestamp> {
+        Ok(self.value("SELECT refreshed_at FROM plans WHERE id = ?1", &[&plan])?.unwrap_or_default())
+    }
+
+    pub fn set_refreshed_at(&self, plan: PlanId, time: Timestamp) -> Result<()> {
+        self.execute("UPDATE plans SET refreshed_at = ?2 WHERE id = ?1", &[&plan, &time]).map(drop)
+    }
+
+    /// When a plan's unfinished pass began, and up to which time its schedule has fired. A schedule that
+    /// has never fired counts from `now`.
+    pub fn schedule_state(&self, plan: PlanId, now: Timestamp) -> Result<(Option<Timestamp>, Timestamp)> {
+        self.execute(
+            "UPDATE plans SET fired_at = ?2 WHERE id = ?1 AND (fired_at IS NULL OR fired_at > ?2)",
+            &[&plan, &now],
+        )?;
+        let state = self.pairs("SELECT pass, fired_at FROM plans WHERE id = ?1", &[&plan]);
+        Ok(state?.pop().unwrap_or((None, now)))
+    }
+
+    /// Starts the pass that the schedule names for `scheduled`. False if it has been started before.
+    pub fn begin_pass(&self, plan: PlanId, scheduled: Timestamp, now: Timestamp) -> Result<bool> {
+        let sql = "UPDATE plans SET fired_at = ?3, pass = ?3 WHERE id = ?1 AND fired_at < ?2";
+        Ok(self.execute(sql, &[&plan, &scheduled, &now])? > 0)
     }
 
     /// Ends the pass that began at `start`. False if it has been ended before.
@@ -98,14 +124,14 @@ impl Ledger {
     }
 
     pub fn choices(&self, plan: PlanId) -> Result<Vec<(String, String)>> {
-        self.pairs("SELECT place, chosen FROM choices WHERE plan = ?1", &[&plan])
+        self.pairs("SELECT name, chosen FROM choices WHERE plan = ?1", &[&plan])
     }
 
-    pub fn save_choice(&self, plan: PlanId, place: &str, chosen: &str) -> Result<()> {
+    pub fn save_choice(&self, plan: PlanId, name: &str, chosen: &str) -> Result<()> {
         self.execute(
-            "INSERT INTO choices (plan, place, chosen) VALUES (?1, ?2, ?3)
-             ON CONFLICT (plan, place) DO UPDATE SET chosen = ?3",
-            &[&plan, &place, &chosen],
+            "INSERT INTO choices (plan, name, chosen) VALUES (?1, ?2, ?3)
+             ON CONFLICT (plan, name) DO UPDATE SET chosen = ?3",
+            &[&plan, &name, &chosen],
         )
         .map(drop)
     }

@@ -7,7 +7,7 @@ use super::{DocumentId, Ledger, PropertyId, Result, ShapeId, UriId};
 use crate::typing::Declaration;
 
 /// How many triples of each property and shape a document states.
-pub type Census = Vec<(ShapeId, u64)>;
+pub type ShapeCounts = Vec<(ShapeId, u64)>;
 
 #[derive(Clone, Debug)]
 pub struct PropertyRecord {
@@ -67,6 +67,50 @@ impl Ledger {
         }
     }
 
+    /// Has the triples of a property in a document judged again.
+    pub fn add_rejudgement(&self, document: DocumentId, property: PropertyId) -> Result<()> {
+        let sql = "INSERT INTO rejudgements (document, property) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
+        self.execute(sql, &[&document, &property]).map(drop)
+    }
+
+    /// The same for every document that has a finding about the property.
+    pub fn rejudge_findings(&self, property: PropertyId) -> Result<()> {
+        let sql = "INSERT INTO rejudgements (document, property)
+                   SELECT DISTINCT document, property FROM findings WHERE property = ?1 ON CONFLICT DO NOTHING";
+        self.execute(sql, &[&property]).map(drop)
+    }
+
+    /// The same for every document whose graph is not in the store yet.
+    pub fn rejudge_unwritten(&self, property: PropertyId) -> Result<()> {
+        let sql = "INSERT INTO rejudgements (document, property) SELECT id, CAST(?1 AS BIGINT) FROM documents
+                   WHERE graph IN (SELECT graph FROM unwritten) ON CONFLICT DO NOTHING";
+        self.execute(sql, &[&property]).map(drop)
+    }
+
+    /// Some documents that are to be judged again, and whose graphs are written.
+    pub fn documents_to_rejudge(&self, limit: usize) -> Result<Vec<DocumentId>> {
+        self.values(
+            "SELECT DISTINCT document FROM rejudgements WHERE NOT EXISTS
+                (SELECT 1 FROM documents JOIN unwritten USING (graph) WHERE id = document)
+             ORDER BY document LIMIT ?1",
+            &[&limit],
+        )
+    }
+
+    /// The properties to judge again in a document, which are then no longer listed.
+    pub fn take_rejudgements(&self, document: DocumentId) -> Result<Vec<(PropertyId, String)>> {
+        let sql = "SELECT id, iri FROM rejudgements JOIN properties ON id = property WHERE document = ?1";
+        let properties = self.pairs(sql, &[&document])?;
+        self.execute("DELETE FROM rejudgements WHERE document = ?1", &[&document])?;
+        Ok(properties)
+    }
+
+    /// Whether any triple is yet to be judged again, or the outcome yet to be written.
+    pub fn has_rejudgements(&self) -> Result<bool> {
+        let sql = "SELECT 1 WHERE EXISTS (SELECT 1 FROM rejudgements) OR EXISTS (SELECT 1 FROM patches)";
+        Ok(self.value::<i64>(sql, &[])?.is_some())
+    }
+
     /// Returns whether the property is known at all.
     pub fn set_judged_by(&self, iri: &str, rule: Option<&str>) -> Result<bool> {
         Ok(self.execute("UPDATE properties SET judged_by = ?2 WHERE iri = ?1", &[&iri, &rule])? > 0)
@@ -90,16 +134,18 @@ impl Ledger {
         self.execute("UPDATE shapes SET triples = triples + ?2 WHERE id = ?1", &[&shape, &triples]).map(drop)
     }
 
-    /// Replaces a document's census, and returns the one that it had.
-    pub fn swap_census(&self, document: DocumentId, census: &Census) -> Result<Census> {
+    /// Replaces a document's counts, and returns those that it had.
+    pub fn swap_shape_counts(&self, document: DocumentId, counts: &ShapeCounts) -> Result<ShapeCounts> {
         let old =
-            self.row("SELECT counts FROM censuses WHERE document = ?1", &[&document], Row::take_json)?;
+            self.row("SELECT counts FROM shape_counts WHERE document = ?1", &[&document], Row::take_json)?;
         if old.is_some() {
-            self.execute("DELETE FROM censuses WHERE document = ?1", &[&document])?;
+            self.execute("DELETE FROM shape_counts WHERE document = ?1", &[&document])?;
         }
-        if !census.is_empty() {
-            let counts = Json(census);
-            self.execute("INSERT INTO censuses (document, counts) VALUES (?1, ?2)", &[&document, &counts])?;
+        if !counts.is_empty() {
+            self.execute(
+                "INSERT INTO shape_counts (document, counts) VALUES (?1, ?2)",
+                &[&document, &Json(counts)],
+            )?;
         }
         Ok(old.unwrap_or_default())
     }

@@ -1,9 +1,11 @@
 //! Each plan's scope: the URIs that it reaches, how, and when they are due.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use super::sql::{Json, Row, coded_enum};
-use super::{DocumentId, HostId, Ledger, PlanId, Result, Role, State, UriId, UriRecord};
+use super::{DocumentId, HostId, Leads, Ledger, PlanId, Result, Role, ScopeState, State, UriId, UriRecord};
+use crate::path::Walk;
 use crate::time::Timestamp;
 
 coded_enum! {
@@ -21,17 +23,16 @@ coded_enum! {
     Expansion {
         Done = 0,
         Due = 1,
-        /// Some links wait for the range of their property, or for another worker's write.
+        /// Some links wait for the range of their property, or for the graph to be written.
         Waiting = 2,
+        /// It was done during a sweep, which may have missed its links. So it is due once the sweep ends.
+        Provisional = 3,
     }
 }
 
-/// A resource, and the state of `follow.paths` in which it was reached.
-pub type Walk = (String, u16);
-
 /// Where a URI stands in one plan's scope.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct QueueEntry {
     pub uri: UriId,
     pub plan: PlanId,
     pub depth: u32,
@@ -40,43 +41,43 @@ pub struct Place {
     pub expansion: Expansion,
 }
 
-macro_rules! select_places {
+macro_rules! select_entries {
     ($rest:literal) => {
         concat!("SELECT uri, plan, depth, via, walks, expansion FROM queue ", $rest)
     };
 }
 
-fn read_place(row: &mut Row) -> Result<Place> {
-    Ok(Place {
+fn read_entry(row: &mut Row) -> Result<QueueEntry> {
+    Ok(QueueEntry {
         uri: row.take()?,
         plan: row.take()?,
         depth: row.take()?,
         via: row.take()?,
-        walks: row.take::<Option<Json<_>>>()?.map(|json| json.0).unwrap_or_default(),
+        walks: row.take_json_or_default()?,
         expansion: row.take()?,
     })
 }
 
 impl Ledger {
-    pub fn place(&self, plan: PlanId, uri: UriId) -> Result<Option<Place>> {
-        self.row(select_places!("WHERE uri = ?1 AND plan = ?2"), &[&uri, &plan], read_place)
+    pub fn queue_entry(&self, plan: PlanId, uri: UriId) -> Result<Option<QueueEntry>> {
+        self.row(select_entries!("WHERE uri = ?1 AND plan = ?2"), &[&uri, &plan], read_entry)
     }
 
-    /// The URI's place in each plan that reaches it, the shallowest first.
-    pub fn places(&self, uri: UriId) -> Result<Vec<Place>> {
-        self.rows(select_places!("WHERE uri = ?1 ORDER BY depth"), &[&uri], read_place)
+    /// The URI's entry in each plan that reaches it, the shallowest first.
+    pub fn queue_entries(&self, uri: UriId) -> Result<Vec<QueueEntry>> {
+        self.rows(select_entries!("WHERE uri = ?1 ORDER BY depth"), &[&uri], read_entry)
     }
 
-    pub fn places_to_expand(&self, plan: PlanId, limit: usize) -> Result<Vec<Place>> {
+    pub fn entries_to_expand(&self, plan: PlanId, limit: usize) -> Result<Vec<QueueEntry>> {
         self.rows(
-            select_places!("WHERE plan = ?1 AND expansion > 0 AND expansion = ?2 ORDER BY depth LIMIT ?3"),
+            select_entries!("WHERE plan = ?1 AND expansion > 0 AND expansion = ?2 ORDER BY depth LIMIT ?3"),
             &[&plan, &Expansion::Due, &limit],
-            read_place,
+            read_entry,
         )
     }
 
-    pub fn save_place(&self, place: &Place, uri: &UriRecord) -> Result<()> {
-        let Place { plan, depth, via, walks, expansion, .. } = place;
+    pub fn save_queue_entry(&self, entry: &QueueEntry, uri: &UriRecord) -> Result<()> {
+        let QueueEntry { plan, depth, via, walks, expansion, .. } = entry;
         let due = uri.next_visit.unwrap_or(Timestamp((*depth).into()));
         let walks = (!walks.is_empty()).then_some(Json(walks));
         self.execute(
@@ -96,6 +97,38 @@ impl Ledger {
         .map(drop)
     }
 
+    /// Marks a URI as expanded, if only provisionally. Returns where it was last found to lead.
+    pub fn begin_expansion(&self, plan: PlanId, uri: UriId) -> Result<Leads> {
+        self.begin()?;
+        let leads = self.row(
+            "UPDATE queue SET expansion = CASE WHEN (SELECT scope_state FROM plans WHERE id = ?2) = ?3 THEN 3 ELSE 0 END
+             WHERE uri = ?1 AND plan = ?2 RETURNING leads",
+            &[&uri, &plan, &ScopeState::Sweeping],
+            Row::take_json_or_default,
+        );
+        Ok(leads?.unwrap_or_default())
+    }
+
+    /// Whether any of a plan's documents has links that are not in its queue yet.
+    pub fn has_unexpanded(&self, plan: PlanId) -> Result<bool> {
+        let sql = "SELECT uri FROM queue WHERE plan = ?1 AND expansion > 0 LIMIT 1";
+        Ok(self.value::<UriId>(sql, &[&plan])?.is_some())
+    }
+
+    /// A page of the entries that links, listings or the plan's starting points put in its queue.
+    pub fn queue_after(&self, plan: PlanId, uri: UriId, limit: usize) -> Result<Vec<QueueEntry>> {
+        // The sum keeps the planner from an index that starts with the plan.
+        let sql = select_entries!(
+            "WHERE uri > ?2 AND plan + 0 = ?1 AND (SELECT role FROM uris WHERE id = uri) <= ?3 ORDER BY uri LIMIT ?4"
+        );
+        self.rows(sql, &[&plan, &uri, &Role::Sitemap, &limit], read_entry)
+    }
+
+    /// The plans that reach a URI, each with its `revisit.max`.
+    pub fn plans_reaching(&self, uri: UriId) -> Result<Vec<(PlanId, Option<Duration>)>> {
+        self.pairs("SELECT plan, revisit_max FROM queue JOIN plans ON id = plan WHERE uri = ?1", &[&uri])
+    }
+
     /// Has every plan read the document's links again.
     pub fn expand_again(&self, document: DocumentId) -> Result<()> {
         self.execute(
@@ -110,10 +143,11 @@ impl Ledger {
         self.execute("UPDATE queue SET expansion = ?2 WHERE uri = ?1", &[&uri, &Expansion::Due]).map(drop)
     }
 
-    pub fn expand_waiting(&self, plan: PlanId) -> Result<()> {
+    /// Makes due the expansions that are in this state.
+    pub fn resume_expansions(&self, plan: PlanId, state: Expansion) -> Result<()> {
         self.execute(
             "UPDATE queue SET expansion = ?2 WHERE plan = ?1 AND expansion > 0 AND expansion = ?3",
-            &[&plan, &Expansion::Due, &Expansion::Waiting],
+            &[&plan, &Expansion::Due, &state],
         )
         .map(drop)
     }
@@ -175,22 +209,55 @@ impl Ledger {
         id?.map_or(Ok(None), |id| self.uri(id))
     }
 
-    /// Makes everything in a plan's scope due at `time`, but for what was fetched since.
-    pub fn refresh(&self, plan: PlanId, time: Timestamp) -> Result<()> {
-        for statement in [
-            "UPDATE documents SET next_visit = ?2 WHERE next_visit > ?2 AND fetched_at <= ?2
-             AND id IN (SELECT document FROM uris JOIN queue ON uri = uris.id WHERE plan = ?1)",
-            "UPDATE uris SET next_visit = ?2 WHERE next_visit > ?2 AND COALESCE(fetched_at, 0) <= ?2
-             AND id IN (SELECT uri FROM queue WHERE plan = ?1)",
-            "UPDATE queue SET due = ?2
-             WHERE plan = ?1 AND due > ?2 AND (SELECT next_visit FROM uris WHERE id = uri) <= ?2",
-        ] {
-            self.execute(statement, &[&plan, &time])?;
-        }
-        Ok(())
+    /// Makes due at `horizon` what a plan fetched before `fetched_before`, and what it has stored and
+    /// would revisit by `due_by`.
+    pub fn bring_forward(
+        &self,
+        plan: PlanId,
+        horizon: Timestamp,
+        fetched_before: Timestamp,
+        due_by: Timestamp,
+    ) -> Result<()> {
+        let changed = self.execute(
+            "UPDATE uris SET next_visit = ?2 WHERE next_visit > ?2
+             AND (COALESCE(fetched_at, 0) < ?3 OR (state = ?5 AND fetched_at < ?2 AND next_visit <= ?4))
+             AND EXISTS (SELECT 1 FROM queue WHERE uri = uris.id AND plan = ?1)",
+            &[&plan, &horizon, &fetched_before, &due_by, &State::Stored],
+        );
+        self.requeue(changed?)
     }
 
-    pub fn clear_scope(&self, plan: PlanId) -> Result<()> {
-        self.execute("DELETE FROM queue WHERE plan = ?1", &[&plan]).map(drop)
+    /// Has nothing in a plan's scope wait for longer than `max` after its last visit.
+    pub fn cap_intervals(&self, plan: PlanId, max: Duration) -> Result<()> {
+        let changed = self.execute(
+            "UPDATE uris SET next_visit = fetched_at + ?2 WHERE next_visit - fetched_at > ?2
+             AND EXISTS (SELECT 1 FROM queue WHERE uri = uris.id AND plan = ?1)",
+            &[&plan, &max],
+        );
+        self.requeue(changed?)
+    }
+
+    /// Brings every plan's queue in line, after the next visits of so many URIs were brought forward.
+    fn requeue(&self, changed: u64) -> Result<()> {
+        let sql = "UPDATE queue SET due = (SELECT next_visit FROM uris WHERE id = uri)
+                   WHERE due > (SELECT next_visit FROM uris WHERE id = uri)";
+        if changed > 0 { self.execute(sql, &[]).map(drop) } else { Ok(()) }
+    }
+
+    pub fn drop_from_scope(&self, plan: PlanId, uri: UriId) -> Result<()> {
+        self.execute("DELETE FROM queue WHERE uri = ?1 AND plan = ?2", &[&uri, &plan])?;
+        let sql = "UPDATE uris SET dropped_by = ?2 WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM queue WHERE uri = ?1)";
+        self.execute(sql, &[&uri, &plan]).map(drop)
+    }
+
+    /// Returns whether the scope held anything.
+    pub fn clear_scope(&self, plan: PlanId) -> Result<bool> {
+        self.execute(
+            "UPDATE uris SET dropped_by = ?1 WHERE id IN (SELECT uri FROM queue WHERE plan = ?1)
+             AND NOT EXISTS (SELECT 1 FROM queue WHERE uri = uris.id AND plan <> ?1)",
+            &[&plan],
+        )?;
+        self.execute("DELETE FROM links WHERE plan = ?1", &[&plan])?;
+        Ok(self.execute("DELETE FROM queue WHERE plan = ?1", &[&plan])? > 0)
     }
 }

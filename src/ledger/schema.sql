@@ -1,22 +1,26 @@
 -- Times are milliseconds since the Unix epoch. Part of the store's format: see docs/storage.md.
 
 CREATE TABLE plans (
-    id        INTEGER PRIMARY KEY,
-    name      TEXT NOT NULL UNIQUE,
-    prefixes  TEXT NOT NULL,
-    run_at    BIGINT NOT NULL,
-    scope     TEXT,             -- a digest of the rules that its part of the queue was built by
-    sowings   BIGINT NOT NULL DEFAULT 0,  -- how often that part was built afresh
-    pass      BIGINT,           -- when its unfinished scheduled pass began
-    fired_at  BIGINT,           -- the latest time of its schedule that started a pass
-    types     TEXT              -- JSON; null for a plan that has no say in types
+    id             INTEGER PRIMARY KEY,
+    name           TEXT NOT NULL UNIQUE,
+    prefixes       TEXT NOT NULL,
+    run_at         BIGINT NOT NULL,  -- highest for the plan that ran last
+    scope          TEXT,        -- a digest of the rules that its part of the queue was built by
+    generation     BIGINT NOT NULL DEFAULT 0,  -- how often that part was built afresh
+    pass           BIGINT,      -- when its unfinished scheduled pass began
+    fired_at       BIGINT,      -- its schedule has started every pass up to this time
+    types          TEXT,        -- JSON; null for a plan that has no say in types
+    revisit_max    BIGINT,
+    refreshed_at   BIGINT NOT NULL DEFAULT 0,
+    scope_state    BIGINT NOT NULL DEFAULT 0,
+    has_lost_links BIGINT NOT NULL DEFAULT 0   -- since its last sweep began
 );
 
 CREATE TABLE choices (          -- the bindings that a script's `select`s took
     plan   BIGINT NOT NULL,
-    place  TEXT NOT NULL,
+    name   TEXT NOT NULL,
     chosen TEXT NOT NULL,
-    PRIMARY KEY (plan, place)
+    PRIMARY KEY (plan, name)
 ) WITHOUT ROWID;
 
 CREATE TABLE hosts (
@@ -42,9 +46,12 @@ CREATE TABLE uris (
     fetched_at  BIGINT,
     next_visit  BIGINT,
     modified_at BIGINT,
+    dropped_by  BIGINT,         -- the last plan that reached it, once none does
+    retention   BIGINT NOT NULL DEFAULT 0,
     UNIQUE (url, role)
 );
 CREATE INDEX uris_by_document ON uris (document) WHERE document IS NOT NULL;
+CREATE INDEX uris_dropped ON uris (dropped_by) WHERE dropped_by IS NOT NULL;
 
 CREATE TABLE queue (            -- each plan's scope, and when each URI in it is due
     uri       BIGINT NOT NULL,
@@ -56,10 +63,18 @@ CREATE TABLE queue (            -- each plan's scope, and when each URI in it is
     via       BIGINT,
     walks     TEXT,
     expansion BIGINT NOT NULL,
+    leads     TEXT,             -- JSON: where it leads beside the links of its document
     PRIMARY KEY (uri, plan)
 ) WITHOUT ROWID;
 CREATE INDEX queue_by_due ON queue (plan, host, tier, due, uri);
 CREATE INDEX queue_to_expand ON queue (plan, expansion, depth) WHERE expansion > 0;
+
+CREATE TABLE links (            -- the URIs that a plan follows from a document
+    document BIGINT NOT NULL,
+    plan     BIGINT NOT NULL,
+    targets  TEXT NOT NULL,
+    PRIMARY KEY (document, plan)
+);
 
 CREATE TABLE documents (
     id            INTEGER PRIMARY KEY,
@@ -67,7 +82,7 @@ CREATE TABLE documents (
     graph         TEXT UNIQUE,  -- null for a vocabulary or a sitemap
     owner         BIGINT NOT NULL,
     headers       TEXT NOT NULL,
-    recipe        TEXT NOT NULL,
+    settings      TEXT NOT NULL,
     digest        TEXT,
     history       TEXT NOT NULL,
     triples       BIGINT NOT NULL,
@@ -77,20 +92,34 @@ CREATE TABLE documents (
     first_seen    BIGINT NOT NULL,
     changed_at    BIGINT NOT NULL,
     fetched_at    BIGINT NOT NULL,
-    next_visit    BIGINT NOT NULL
+    next_visit    BIGINT NOT NULL,
+    role          BIGINT NOT NULL DEFAULT 0,
+    parser        TEXT,
+    contexts      TEXT,
+    is_partial    BIGINT NOT NULL DEFAULT 0,
+    graph_digest  TEXT
 );
 
 CREATE TABLE unwritten (        -- graphs whose change is recorded here but may not be in the store yet
     graph  TEXT NOT NULL,
     worker BIGINT NOT NULL,     -- 0 unless the ledger is shared
-    epoch  BIGINT NOT NULL,
     PRIMARY KEY (graph, worker)
 ) WITHOUT ROWID;
 
-CREATE TABLE listings (         -- what a sitemap or a dataset description lists
-    document BIGINT PRIMARY KEY,
-    entries  TEXT NOT NULL
+CREATE TABLE patches (          -- the patches among them, as N-Triples, so that they outlive a crash
+    graph    TEXT NOT NULL,
+    part     BIGINT NOT NULL,
+    is_added BIGINT NOT NULL,
+    triples  TEXT NOT NULL,
+    PRIMARY KEY (graph, part)
 );
+
+CREATE TABLE listings (         -- what a sitemap or a dataset description lists
+    document       BIGINT PRIMARY KEY,
+    entries        TEXT NOT NULL,
+    has_superseded BIGINT NOT NULL DEFAULT 0
+);
+CREATE INDEX listings_with_superseded ON listings (document) WHERE has_superseded = 1;
 
 CREATE TABLE additions (        -- statements that joined a document after its first version
     document BIGINT NOT NULL,
@@ -103,7 +132,7 @@ CREATE TABLE properties (
     id        INTEGER PRIMARY KEY,
     iri       TEXT NOT NULL UNIQUE,
     look_up   BIGINT,           -- the URI whose document is believed about it
-    judged_by TEXT              -- the rule that its triples were filtered by; null while that is in doubt
+    judged_by TEXT              -- the rule that its triples were filtered by; null once that has changed
 );
 CREATE INDEX properties_by_look_up ON properties (look_up);
 
@@ -115,7 +144,7 @@ CREATE TABLE shapes (           -- how many values of each type a property has, 
     UNIQUE (property, name)
 );
 
-CREATE TABLE censuses (         -- each document's share of those counts
+CREATE TABLE shape_counts (     -- each document's share of those counts
     document INTEGER PRIMARY KEY,
     counts   TEXT NOT NULL
 );
@@ -145,3 +174,21 @@ CREATE TABLE stamp (            -- the last write to embedded graphs that is rec
     writes  BIGINT NOT NULL,
     nonce   BIGINT NOT NULL
 );
+
+CREATE TABLE earlier_findings ( -- those of the versions that an unwritten one replaces
+    document     BIGINT NOT NULL,
+    graph_digest TEXT NOT NULL,
+    hash         BIGINT NOT NULL,
+    subject      BIGINT NOT NULL,
+    property     BIGINT NOT NULL,
+    is_held      BIGINT NOT NULL,
+    triple       TEXT NOT NULL,
+    ruling       TEXT NOT NULL,
+    PRIMARY KEY (document, graph_digest, hash)
+);
+
+CREATE TABLE rejudgements (     -- the properties whose triples in a document are to be judged again
+    document BIGINT NOT NULL,
+    property BIGINT NOT NULL,
+    PRIMARY KEY (document, property)
+) WITHOUT ROWID;

@@ -1,11 +1,13 @@
 //! The little that the ledger needs from a database, so that one set of statements serves any engine.
 
 use std::borrow::Cow;
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{LedgerError, Result};
+use crate::store::GraphDigest;
 use crate::time::Timestamp;
 
 /// Statements number their parameters `?1`, `?2` and so on.
@@ -66,6 +68,11 @@ impl Row {
     pub fn take_json<T: DeserializeOwned>(&mut self) -> Result<T> {
         Ok(self.take::<Json<T>>()?.0)
     }
+
+    /// For a column that is null in place of an empty value.
+    pub fn take_json_or_default<T: DeserializeOwned + Default>(&mut self) -> Result<T> {
+        Ok(self.take::<Option<Json<T>>>()?.map(|json| json.0).unwrap_or_default())
+    }
 }
 
 /// A value kept as JSON text.
@@ -111,6 +118,18 @@ impl FromValue for String {
             Value::Text(text) => Some(text.into_owned()),
             _ => None,
         }
+    }
+}
+
+impl ToValue for GraphDigest {
+    fn to_value(&self) -> Value<'_> {
+        Value::Text(self.to_string().into())
+    }
+}
+
+impl FromValue for GraphDigest {
+    fn from_value(value: Value<'static>) -> Option<Self> {
+        String::from_value(value)?.parse().ok()
     }
 }
 
@@ -164,6 +183,11 @@ macro_rules! coded_enum {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum $name { $($(#[$doc])* $variant = $code,)+ }
 
+        impl $name {
+            #[allow(dead_code, reason = "only some enums are ever listed")]
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+        }
+
         $crate::ledger::sql::integer_column!($name, |value| value as i64, |code| match code {
             $($code => Some($name::$variant),)+
             _ => None,
@@ -190,3 +214,7 @@ integer_column!(u64, |n| n.try_into().unwrap_or(i64::MAX), |n| n.try_into().ok()
 integer_column!(usize, |n| n.try_into().unwrap_or(i64::MAX), |n| n.try_into().ok());
 integer_column!(bool, i64::from, |n| Some(n != 0));
 integer_column!(Timestamp, |time| time.0, |n| Some(Timestamp(n)));
+integer_column!(Duration, |length| (Timestamp(0) + length).0, |n| n
+    .try_into()
+    .ok()
+    .map(Duration::from_millis));

@@ -64,7 +64,8 @@ impl Ledger {
                     COUNT(*) FILTER (WHERE next_visit > ?3 AND next_visit <= ?4),
                     COUNT(*) FILTER (WHERE next_visit > ?4 AND next_visit <= ?5),
                     COUNT(*) FILTER (WHERE next_visit > ?5)
-             FROM documents WHERE graph IS NOT NULL",
+             FROM documents WHERE graph IS NOT NULL
+                AND owner NOT IN (SELECT id FROM uris WHERE dropped_by IS NOT NULL)",
             &[&due, &hour, &day, &week, &month],
             |row| {
                 Ok(Revisits {

@@ -10,6 +10,8 @@ pub struct Totals {
     pub documents: u64,
     pub triples: u64,
     pub rejected: u64,
+    /// Of the documents, those that `prune` would remove.
+    pub unreached: u64,
     pub queued: u64,
     pub failed: u64,
     pub gone: u64,
@@ -41,7 +43,7 @@ impl Ledger {
     pub fn totals(&self) -> Result<Totals> {
         let stored = self.row(
             "SELECT COUNT(*), CAST(COALESCE(SUM(triples), 0) AS BIGINT),
-                    CAST(COALESCE(SUM(rejected), 0) AS BIGINT), MIN(next_visit)
+                    CAST(COALESCE(SUM(rejected), 0) AS BIGINT)
              FROM documents WHERE graph IS NOT NULL",
             &[],
             |row| {
@@ -49,17 +51,18 @@ impl Ledger {
                     documents: row.take()?,
                     triples: row.take()?,
                     rejected: row.take()?,
-                    next_visit: row.take()?,
                     ..Totals::default()
                 })
             },
         );
         let mut totals = stored?.unwrap_or_default();
+        totals.unreached = self.count_unreached()?;
+        let first_revisit = "SELECT MIN(next_visit) FROM uris WHERE role <= ?1 AND document + 0 IS NOT NULL AND dropped_by IS NULL";
+        totals.next_visit = self.value(first_revisit, &[&Role::Endpoint])?.flatten();
         let counts = self.pairs(
             "SELECT state, COUNT(*) FROM uris
-             WHERE role <= ?1 AND state <> ?2 AND (state <> ?3 OR EXISTS (SELECT 1 FROM queue WHERE uri = id))
-             GROUP BY state",
-            &[&Role::Sitemap, &State::Stored, &State::Queued],
+             WHERE role <= ?1 AND state <> ?2 AND dropped_by IS NULL GROUP BY state",
+            &[&Role::Sitemap, &State::Stored],
         );
         for (state, count) in counts? {
             match state {
@@ -81,7 +84,7 @@ impl Ledger {
                         COUNT(*) FILTER (WHERE state = 0) AS queued,
                         COUNT(*) FILTER (WHERE state IN (2, 3)) AS failed,
                         COUNT(*) FILTER (WHERE state = 4) AS blocked
-                 FROM uris WHERE role <= ?1 AND (state <> 0 OR EXISTS (SELECT 1 FROM queue WHERE uri = id))
+                 FROM uris WHERE role <= ?1 AND (state = 1 OR dropped_by IS NULL)
                  GROUP BY host) AS counts
              ON host = id ORDER BY known DESC, name LIMIT ?2",
             &[&Role::Sitemap, &limit],
@@ -102,7 +105,7 @@ impl Ledger {
     pub fn failures(&self, since: Timestamp) -> Result<Vec<Failures>> {
         self.rows(
             "SELECT cause, role, COUNT(*), MIN(COALESCE(spelling, url)) FROM uris
-             WHERE cause IS NOT NULL AND fetched_at >= ?1 GROUP BY cause, role ORDER BY 3 DESC, 1",
+             WHERE cause IS NOT NULL AND fetched_at >= ?1 AND dropped_by IS NULL GROUP BY cause, role ORDER BY 3 DESC, 1",
             &[&since],
             |row| {
                 Ok(Failures {

@@ -65,8 +65,9 @@ impl Ledger {
             self.copy_table(source, &schema, &table)?;
         }
         // Whoever left a graph unwritten is no worker of this ledger.
-        self.execute("INSERT INTO unwritten SELECT DISTINCT graph, 0, 0 FROM unwritten WHERE true ON CONFLICT DO NOTHING", &[])?;
-        self.execute("DELETE FROM unwritten WHERE worker <> 0", &[]).map(drop)
+        let repeats = "DELETE FROM unwritten WHERE worker > (SELECT MIN(worker) FROM unwritten AS other WHERE other.graph = unwritten.graph)";
+        self.execute(repeats, &[])?;
+        self.execute("UPDATE unwritten SET worker = 0", &[]).map(drop)
     }
 
     fn copy_table(&self, source: &Ledger, schema: &str, table: &Table) -> Result<()> {

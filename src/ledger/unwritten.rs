@@ -1,21 +1,22 @@
 //! The marks on graphs whose change is recorded in the ledger but may not be in the store yet.
 //!
 //! A mark belongs to the worker that will write the graph. One that belongs to no running worker is
-//! abandoned, and its document must be fetched again.
+//! abandoned, and the graph must be compared with its record.
 
-use super::{Ledger, Result};
+use oxrdf::Triple;
+
+use super::{Ledger, LedgerError, Result};
 use crate::time::Timestamp;
 
 impl Ledger {
     pub fn mark_unwritten(&self, graph: &str) -> Result<()> {
-        // Two writes of one graph may land in either order, so a third will settle it.
+        // Two writes of one graph may land in either order, so it is checked after both.
         if self.is_unwritten_elsewhere(graph)? {
             self.abandon(graph)?;
         }
         self.execute(
-            "INSERT INTO unwritten (graph, worker, epoch) VALUES (?1, ?2, ?3)
-             ON CONFLICT (graph, worker) DO UPDATE SET epoch = ?3",
-            &[&graph, &self.worker(), &self.epoch()],
+            "INSERT INTO unwritten (graph, worker) VALUES (?1, ?2) ON CONFLICT DO NOTHING",
+            &[&graph, &self.worker()],
         )
         .map(drop)
     }
@@ -27,7 +28,7 @@ impl Ledger {
 
     /// Says that nobody knows what the store holds for this graph.
     pub fn abandon(&self, graph: &str) -> Result<()> {
-        let sql = "INSERT INTO unwritten (graph, worker, epoch) VALUES (?1, 0, 0) ON CONFLICT DO NOTHING";
+        let sql = "INSERT INTO unwritten (graph, worker) VALUES (?1, 0) ON CONFLICT DO NOTHING";
         self.execute(sql, &[&graph]).map(drop)
     }
 
@@ -62,10 +63,36 @@ impl Ledger {
         Ok(self.is_shared() && self.value::<String>(sql, &[&graph, &self.worker()])?.is_some())
     }
 
-    /// Whether another worker has yet to write triples that it filtered by earlier ranges.
-    pub fn has_outdated_writes(&self) -> Result<bool> {
-        let sql = "SELECT graph FROM unwritten WHERE worker <> ?1 AND epoch < ?2 LIMIT 1";
-        Ok(self.is_shared() && self.value::<String>(sql, &[&self.worker(), &self.epoch()])?.is_some())
+    /// Keeps one part of a patch until its graph is written.
+    pub fn save_patch(&self, graph: &str, part: usize, is_added: bool, triples: &[Triple]) -> Result<()> {
+        let lines: Vec<_> = triples.iter().map(Triple::to_string).collect();
+        let sql = "INSERT INTO patches (graph, part, is_added, triples) VALUES (?1, ?2, ?3, ?4)";
+        self.execute(sql, &[&graph, &part, &is_added, &lines.join("\n")]).map(drop)
+    }
+
+    /// Whether the part adds its triples or removes them, and the triples. Parts count from zero.
+    pub fn patch(&self, graph: &str, part: usize) -> Result<Option<(bool, Vec<Triple>)>> {
+        self.row(
+            "SELECT is_added, triples FROM patches WHERE graph = ?1 AND part = ?2",
+            &[&graph, &part],
+            |row| {
+                let (is_added, text) = (row.take()?, row.take::<String>()?);
+                let triples = text.split('\n').map(str::parse).collect::<Result<_, _>>();
+                Ok((is_added, triples.map_err(|_| LedgerError::Corrupt("triple"))?))
+            },
+        )
+    }
+
+    pub fn delete_patch(&self, graph: &str) -> Result<()> {
+        self.execute("DELETE FROM patches WHERE graph = ?1", &[&graph]).map(drop)
+    }
+
+    /// Deletes what was kept against a crash for graphs that have been written since.
+    pub fn clear_written(&self) -> Result<()> {
+        self.execute("DELETE FROM patches WHERE graph NOT IN (SELECT graph FROM unwritten)", &[])?;
+        let sql = "DELETE FROM earlier_findings WHERE NOT EXISTS
+                   (SELECT 1 FROM documents JOIN unwritten USING (graph) WHERE id = document)";
+        self.execute(sql, &[]).map(drop)
     }
 
     /// Removes the marks of the graphs that only abandoned marks are left on, and returns those graphs.

@@ -4,16 +4,17 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::sql::{Json, Row, coded_enum};
-use super::{DocumentId, HostId, Ledger, LedgerError, Result, Tier, UriId};
+use super::{DocumentId, HostId, Ledger, LedgerError, PlanId, Result, Tier, UriId};
 use crate::store::Aliases;
 use crate::time::Timestamp;
 use crate::uri::{host_of, wire_url};
 
 coded_enum! {
     /// What a URI is fetched for. One URL has a record for each of its roles.
-    #[derive(Serialize)]
+    #[derive(Default, Serialize)]
     #[serde(rename_all = "lowercase")]
     Role {
+        #[default]
         Resource = 0,
         Dump = 1,
         Endpoint = 2,
@@ -29,6 +30,22 @@ impl Role {
     /// Whether what it leads to is stored as a graph.
     pub fn is_data(self) -> bool {
         matches!(self, Self::Resource | Self::Dump | Self::Endpoint)
+    }
+
+    /// A URL has one document. Where it has several roles, it is read in the one of highest precedence.
+    pub fn precedence(self) -> u8 {
+        match self {
+            Self::Vocabulary | Self::Ontology => 0,
+            Self::Resource => 1,
+            Self::Sitemap => 2,
+            Self::Dump => 3,
+            Self::Endpoint => 4,
+        }
+    }
+
+    /// Whether it is fetched only for the ranges that it declares.
+    pub fn is_look_up(self) -> bool {
+        matches!(self, Self::Vocabulary | Self::Ontology)
     }
 
     pub fn name(self) -> &'static str {
@@ -63,6 +80,18 @@ impl State {
             Self::Gone => "gone",
             Self::Blocked => "blocked",
         }
+    }
+}
+
+coded_enum! {
+    /// What becomes of a URI's document once no plan reaches it.
+    Retention {
+        /// It stays until it is pruned.
+        Usual = 0,
+        /// It is never pruned.
+        Pinned = 1,
+        /// It goes at once, since a description has listed other files in its place.
+        Superseded = 2,
     }
 }
 
@@ -101,9 +130,22 @@ pub struct UriRecord {
     pub next_visit: Option<Timestamp>,
     /// When a sitemap says that it last changed.
     pub modified_at: Option<Timestamp>,
+    /// The last plan that reached it, once none does.
+    pub dropped_by: Option<PlanId>,
+    pub retention: Retention,
 }
 
 impl UriRecord {
+    /// Whether it keeps its document from being pruned.
+    pub fn is_wanted(&self) -> bool {
+        self.dropped_by.is_none() || self.retention == Retention::Pinned
+    }
+
+    /// When a plan will visit it again.
+    pub fn planned_visit(&self) -> Option<Timestamp> {
+        self.next_visit.filter(|_| self.dropped_by.is_none())
+    }
+
     /// Whether its last visit was redirected to a URL that answered with an error.
     pub fn is_a_dead_end(&self) -> bool {
         matches!(self.state, State::Failed | State::Gone)
@@ -124,7 +166,7 @@ macro_rules! select_uris {
     ($rest:literal) => {
         concat!(
             "SELECT id, url, role, COALESCE(spelling, url), host, state, document, redirects, status, cause,
-                    error, failures, misses, fetched_at, next_visit, modified_at FROM uris ",
+                    error, failures, misses, fetched_at, next_visit, modified_at, dropped_by, retention FROM uris ",
             $rest
         )
     };
@@ -139,7 +181,7 @@ fn read_uri(row: &mut Row) -> Result<UriRecord> {
         host: row.take()?,
         state: row.take()?,
         document: row.take()?,
-        redirects: row.take::<Option<Json<_>>>()?.map(|json| json.0).unwrap_or_default(),
+        redirects: row.take_json_or_default()?,
         status: row.take()?,
         failure: Option::zip(row.take()?, row.take()?).map(|(cause, message)| Failure { cause, message }),
         failures: row.take()?,
@@ -147,6 +189,8 @@ fn read_uri(row: &mut Row) -> Result<UriRecord> {
         fetched_at: row.take()?,
         next_visit: row.take()?,
         modified_at: row.take()?,
+        dropped_by: row.take()?,
+        retention: row.take()?,
     })
 }
 
@@ -159,9 +203,13 @@ impl Ledger {
         self.row(select_uris!("WHERE url = ?1 AND role = ?2"), &[&url.as_str(), &role], read_uri)
     }
 
-    /// The records of a URL in all its roles, data first.
+    /// The records of a URL in all its roles: those that a plan reaches first, and of those, data.
     pub fn uris_at(&self, url: &Url) -> Result<Vec<UriRecord>> {
-        self.rows(select_uris!("WHERE url = ?1 ORDER BY role"), &[&url.as_str()], read_uri)
+        self.rows(
+            select_uris!("WHERE url = ?1 ORDER BY dropped_by IS NOT NULL, role"),
+            &[&url.as_str()],
+            read_uri,
+        )
     }
 
     pub fn uris_of(&self, document: DocumentId) -> Result<Vec<UriRecord>> {
@@ -190,7 +238,35 @@ impl Ledger {
         self.find_uri(url, role)?.ok_or(LedgerError::Corrupt("URI"))
     }
 
-    /// Saves a record, and moves it to its next visit in the queue of every plan.
+    /// The URIs that a plan has dropped, and whose documents are still wanted through others.
+    pub fn dropped_aliases(&self, plan: PlanId) -> Result<Vec<UriRecord>> {
+        let sql = select_uris!(
+            "WHERE dropped_by = ?1 AND retention <> 1 AND EXISTS
+                (SELECT 1 FROM uris AS other WHERE other.document = uris.document AND other.role <= ?2
+                 AND (other.dropped_by IS NULL OR other.retention = 1)) ORDER BY id"
+        );
+        self.rows(sql, &[&plan, &Role::Sitemap], read_uri)
+    }
+
+    pub fn set_retention(&self, uri: UriId, retention: Retention) -> Result<()> {
+        self.execute("UPDATE uris SET retention = ?2 WHERE id = ?1", &[&uri, &retention]).map(drop)
+    }
+
+    /// Records that a plan reaches the URI again.
+    pub fn readmit(&self, uri: UriId) -> Result<()> {
+        self.execute("UPDATE uris SET dropped_by = NULL WHERE id = ?1", &[&uri]).map(drop)
+    }
+
+    /// Makes due the URIs whose last visit failed for this cause.
+    pub fn retry_failures(&self, cause: &str) -> Result<()> {
+        self.execute(
+            "UPDATE queue SET due = depth WHERE uri IN (SELECT id FROM uris WHERE cause = ?1)",
+            &[&cause],
+        )?;
+        self.execute("UPDATE uris SET next_visit = NULL WHERE cause = ?1", &[&cause]).map(drop)
+    }
+
+    /// Saves the outcome of a visit, and moves the URI to its next visit in the queue of every plan.
     pub fn save_uri(&self, uri: &UriRecord) -> Result<()> {
         let redirects = (!uri.redirects.is_empty()).then_some(Json(&uri.redirects));
         let (cause, error) = uri.failure.as_ref().map(|failure| (&failure.cause, &failure.message)).unzip();

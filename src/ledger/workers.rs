@@ -81,7 +81,7 @@ impl Drop for Membership {
 /// What the others did between two transactions of one worker.
 #[derive(Debug, Default)]
 pub struct Update {
-    /// Whether ranges or plans changed.
+    /// Whether ranges, plans or scopes changed.
     pub is_new_epoch: bool,
     /// With the record, for a vocabulary or a dead end.
     pub visited: Vec<(UriId, Option<UriRecord>)>,
@@ -196,11 +196,6 @@ impl Ledger {
         if self.is_shared() { self.execute(sql, &[&self.worker(), &graph]).map(drop) } else { Ok(()) }
     }
 
-    /// A number that rises whenever ranges or plans change.
-    pub(super) fn epoch(&self) -> i64 {
-        self.membership.as_ref().map_or(0, |member| member.epoch.get())
-    }
-
     /// Has the other workers read ranges and plans again.
     pub fn advance_epoch(&self) -> Result<()> {
         if self.connection.can_be_shared() {
@@ -209,6 +204,12 @@ impl Ledger {
             self.membership.iter().for_each(|member| member.epoch.set(epoch));
         }
         Ok(())
+    }
+
+    /// Records the plans that this worker runs, by their names.
+    pub fn set_worker_plans(&self, plans: &str) -> Result<()> {
+        let sql = "UPDATE workers SET plans = ?2 WHERE id = ?1";
+        if self.is_shared() { self.execute(sql, &[&self.worker(), &plans]).map(drop) } else { Ok(()) }
     }
 
     /// Ends a lease at once. The worker must have stopped writing.

@@ -9,7 +9,7 @@ use super::field::{Field, Section};
 use super::{iri, network};
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
-use crate::frontier::path::Automaton;
+use crate::path::Automaton;
 use crate::prefixes::Prefixes;
 use crate::uri;
 
@@ -45,11 +45,17 @@ impl Default for Follow {
 impl Follow {
     /// Whether `hosts`, `include` and `exclude` let a link through. A pattern may match either spelling.
     pub fn admits(&self, iri: &str, url: &Url) -> bool {
-        let matches =
-            |regex: &Regex| regex.is_match(iri) || (iri != url.as_str() && regex.is_match(url.as_str()));
         (self.hosts.is_empty() || self.hosts.iter().any(|pattern| pattern.matches(uri::host_of(url))))
-            && (self.include.is_empty() || self.include.iter().any(matches))
-            && !self.exclude.iter().any(matches)
+            && (self.include.is_empty() || any_matches(&self.include, iri, url))
+            && !self.excludes(iri, url)
+    }
+
+    pub fn has_patterns(&self) -> bool {
+        !(self.hosts.is_empty() && self.include.is_empty() && self.exclude.is_empty())
+    }
+
+    pub fn excludes(&self, iri: &str, url: &Url) -> bool {
+        any_matches(&self.exclude, iri, url)
     }
 
     /// A text that changes whenever a rule does.
@@ -78,6 +84,10 @@ impl Follow {
         }
         Ok(follow)
     }
+}
+
+fn any_matches(patterns: &[Regex], iri: &str, url: &Url) -> bool {
+    patterns.iter().any(|regex| regex.is_match(iri) || (iri != url.as_str() && regex.is_match(url.as_str())))
 }
 
 fn read_regex(field: Field) -> Result<Regex, Diagnostic> {

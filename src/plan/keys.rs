@@ -24,6 +24,7 @@ pub const PLAN: Keys = Keys {
         "timezone",
         "graph-name",
         "skolem-base",
+        "unreached",
         "follow",
         "limits",
         "politeness",
@@ -64,19 +65,19 @@ impl Keys {
         let near_elsewhere =
             nearest(unknown, anywhere.filter(is_slip)).filter(|name| !self.names.contains(name));
         match (near_here, near_elsewhere) {
-            (_, Some(name)) if name == unknown => format!("`{name}` belongs {}", places_of(name)),
-            (Some(here), Some(name)) => format!("did you mean `{here}`, or `{name}` {}?", places_of(name)),
+            (_, Some(name)) if name == unknown => format!("`{name}` belongs {}", sections_of(name)),
+            (Some(here), Some(name)) => format!("did you mean `{here}`, or `{name}` {}?", sections_of(name)),
             (Some(here), None) => format!("did you mean `{here}`?"),
-            (None, Some(name)) => format!("did you mean `{name}`, which belongs {}?", places_of(name)),
+            (None, Some(name)) => format!("did you mean `{name}`, which belongs {}?", sections_of(name)),
             (None, None) => format!("the keys here are {}", self.names.join(", ")),
         }
     }
 }
 
-fn places_of(name: &str) -> String {
-    let places = ALL.iter().filter(|keys| keys.names.contains(&name)).map(|keys| match keys.section {
+fn sections_of(name: &str) -> String {
+    let sections = ALL.iter().filter(|keys| keys.names.contains(&name)).map(|keys| match keys.section {
         "" => "at the top level".to_owned(),
         section => format!("under `{section}`"),
     });
-    places.collect::<Vec<_>>().join(" or ")
+    sections.collect::<Vec<_>>().join(" or ")
 }

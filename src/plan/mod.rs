@@ -29,8 +29,8 @@ pub use text::read_text;
 pub use types::Types;
 
 use crate::diagnostic::{Diagnostic, Source};
-use crate::frontier::revisit;
 use crate::prefixes::Prefixes;
+use crate::revisit;
 use crate::script::Script;
 use crate::{extract, fetch};
 use field::{Field, Section};
@@ -51,6 +51,7 @@ pub struct Plan {
     pub graph_name: GraphName,
     /// Has no trailing slash.
     pub skolem_base: String,
+    pub unreached: Unreached,
     pub follow: Follow,
     pub limits: Limits,
     pub fetch: fetch::Settings,
@@ -69,6 +70,15 @@ pub enum GraphName {
     Resource,
     /// The URL at the end of the redirects.
     Document,
+}
+
+/// What becomes of the documents that the plan has stopped reaching, and that no other reaches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Unreached {
+    /// They stay until `prune`.
+    #[default]
+    Keep,
+    Remove,
 }
 
 impl Plan {
@@ -123,6 +133,7 @@ impl Plan {
             schedule: None,
             graph_name: GraphName::default(),
             skolem_base: "https://ldcrawl.invalid".into(),
+            unreached: Unreached::default(),
             follow: Follow::default(),
             limits: Limits::default(),
             fetch: fetch::Settings::default(),
@@ -140,6 +151,9 @@ impl Plan {
         plan.set("prefixes", &mut self.prefixes, iri::read_prefixes)?;
         plan.set("graph-name", &mut self.graph_name, |field| {
             field.choice(&[("resource", GraphName::Resource), ("document", GraphName::Document)])
+        })?;
+        plan.set("unreached", &mut self.unreached, |field| {
+            field.choice(&[("keep", Unreached::Keep), ("remove", Unreached::Remove)])
         })?;
 
         let prefixes = &self.prefixes;

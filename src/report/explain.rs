@@ -7,7 +7,7 @@ use oxrdf::Triple;
 use serde::Serialize;
 
 use super::{show_term, show_triple};
-use crate::ledger::{Document, Finding, Ledger, Redirect, Result, Role, Ruling, State, UriRecord};
+use crate::ledger::{Document, Finding, Ledger, Redirect, Result, Retention, Role, Ruling, State, UriRecord};
 use crate::prefixes::Prefixes;
 use crate::terminal::{counted, dated, grouped, inert};
 use crate::time::Timestamp;
@@ -31,6 +31,9 @@ pub struct Explanation {
     /// The other URIs that lead to the document.
     pub aliases: Vec<String>,
     pub plans: Vec<String>,
+    /// Whether `prune` spares it, even if no plan reaches it.
+    #[serde(rename = "pinned")]
+    pub is_pinned: bool,
     pub depth: Option<u32>,
     pub found_via: Option<String>,
     pub redirects: Vec<Redirect>,
@@ -107,18 +110,22 @@ impl Explanation {
     }
 
     fn add_uri(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<()> {
-        let places = ledger.places(uri.id)?;
-        if uri.state == State::Queued && places.is_empty() {
+        let entries = ledger.queue_entries(uri.id)?;
+        if uri.state == State::Queued && entries.is_empty() {
             return Ok(());
         }
-        let is_in = |plan| places.iter().any(|place| place.plan == plan);
+        let is_in = |plan| entries.iter().any(|entry| entry.plan == plan);
         self.plans = ledger.plans()?.into_iter().filter(|&(id, _)| is_in(id)).map(|(_, name)| name).collect();
-        if let Some(place) = places.first() {
-            self.depth = Some(place.depth).filter(|_| uri.role == Role::Resource);
-            self.found_via = place.via.map_or(Ok(None), |via| ledger.uri(via))?.map(|via| via.iri);
+        if let Some(entry) = entries.first() {
+            self.depth = Some(entry.depth).filter(|_| uri.role == Role::Resource);
+            self.found_via = entry.via.map_or(Ok(None), |via| ledger.uri(via))?.map(|via| via.iri);
         }
-        (self.state, self.role, self.status) = (uri.state.name(), Some(uri.role), uri.status);
-        (self.fetched_at, self.next_visit) = (uri.fetched_at, uri.next_visit);
+        self.state = uri.state.name();
+        self.role = Some(uri.role);
+        self.status = uri.status;
+        self.fetched_at = uri.fetched_at;
+        self.next_visit = uri.planned_visit();
+        self.is_pinned = uri.retention == Retention::Pinned;
         self.redirects.clone_from(&uri.redirects);
         self.error = uri.failure.as_ref().map(|failure| failure.message.clone());
         Ok(())
@@ -171,6 +178,15 @@ impl Explanation {
             })
         } else if self.state == State::Queued.name() {
             Some("It waits for its turn, for its host's pause to end, or for room under the plan's `limits`.")
+        } else if self.plans.is_empty() && self.graph.is_some() {
+            Some(match self.is_pinned {
+                true => {
+                    "No plan reaches it, so it is not revisited. It is pinned, so only `forget` removes it."
+                }
+                false => {
+                    "No plan reaches this URI any more, so it is not revisited. See `ldcrawl prune --dry-run`."
+                }
+            })
         } else if self.error.is_some() && self.graph.is_some() {
             Some("The graph is that of the last visit that went well.")
         } else if matches!(self.role, Some(Role::Vocabulary | Role::Ontology)) && self.graph.is_none() {

@@ -11,6 +11,7 @@ mod search;
 mod status;
 mod trace;
 mod types;
+mod verify;
 
 pub use explain::Explanation;
 pub use overview::Overview;
@@ -21,6 +22,7 @@ pub use search::{Index, Search};
 pub use status::{Status, failure_table};
 pub use trace::{Pattern, Trace};
 pub use types::TypeTable;
+pub use verify::Verification;
 
 use crate::prefixes::Prefixes;
 

@@ -62,15 +62,15 @@ impl Records<'_> {
         record.add(LDC, "role", Some(Literal::from(uri.role.name())));
         record.add(HTTP, "statusCodeValue", uri.status.map(|status| integer(status.into())));
         record.add(LDC, "fetchedAt", uri.fetched_at.map(time));
-        record.add(LDC, "nextVisit", uri.next_visit.map(time));
+        record.add(LDC, "nextVisit", uri.planned_visit().map(time));
         record.add(LDC, "cause", uri.failure.as_ref().map(|failure| Literal::from(&*failure.cause)));
         record.add(LDC, "error", uri.failure.as_ref().map(|failure| Literal::from(&*failure.message)));
         for hop in &uri.redirects {
             record.add(LDC, "redirect", iri(&hop.location));
         }
-        if let Some(place) = self.0.places(uri.id)?.first() {
-            record.add(LDC, "depth", Some(integer(place.depth.into())));
-            let via = place.via.map_or(Ok(None), |via| self.0.uri(via))?;
+        if let Some(entry) = self.0.queue_entries(uri.id)?.first() {
+            record.add(LDC, "depth", Some(integer(entry.depth.into())));
+            let via = entry.via.map_or(Ok(None), |via| self.0.uri(via))?;
             record.add(LDC, "foundVia", via.and_then(|via| iri(&via.iri)));
         }
         if let Some(document) = self.0.document_of(uri)? {

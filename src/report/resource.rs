@@ -214,16 +214,16 @@ impl Record {
             (uri, _) => uri,
         };
         let Some(uri) = uri else { return Ok(None) };
-        if uri.fetched_at.is_none() && ledger.places(uri.id)?.is_empty() {
+        if uri.fetched_at.is_none() && ledger.queue_entries(uri.id)?.is_empty() {
             return Ok(None);
         }
         let document = ledger.document_of(&uri)?.filter(|document| document.graph.is_some());
         Ok(Some(Self {
             state: uri.state.name(),
             status: uri.status,
-            error: uri.failure.map(|failure| failure.message),
             fetched_at: uri.fetched_at,
-            next_visit: uri.next_visit,
+            next_visit: uri.planned_visit(),
+            error: uri.failure.map(|failure| failure.message),
             media_type: document.as_ref().and_then(|document| document.headers.media_type()),
             triples: document.as_ref().map(|document| document.triples),
             graph: document.and_then(|document| document.graph),

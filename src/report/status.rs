@@ -66,7 +66,8 @@ pub fn failure_table<'a>(failures: impl IntoIterator<Item = &'a Failures>) -> Ta
 
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Totals { documents, triples, rejected, queued, failed, gone, blocked, next_visit } = self.totals;
+        let Totals { documents, triples, rejected, unreached, queued, failed, gone, blocked, next_visit } =
+            self.totals;
         let (documents, triples) = (counted(documents, "document"), counted(triples, "triple"));
         writeln!(
             f,
@@ -76,6 +77,10 @@ impl fmt::Display for Status {
         )?;
         if self.unwritten > 0 {
             writeln!(f, "Not yet written: {}.", counted(self.unwritten, "document"))?;
+        }
+        if unreached > 0 {
+            let documents = counted(unreached, "document");
+            writeln!(f, "No plan reaches {documents} any more; `ldcrawl prune --dry-run` lists them.")?;
         }
         let [queued, failed, gone, blocked] = [queued, failed, gone, blocked].map(grouped);
         writeln!(f, "Other URIs: {queued} queued, {failed} failed, {blocked} blocked, {gone} gone.")?;

@@ -77,7 +77,7 @@ impl From<anyhow::Error> for Problem {
         if error.is::<Diagnostic>() {
             return Self(StatusCode::BAD_REQUEST, error.to_string());
         }
-        if crate::crawler::passes(&error) {
+        if crate::crawler::is_transient(&error) {
             return Self(StatusCode::SERVICE_UNAVAILABLE, format!("{error:#}"));
         }
         tracing::error!("a request failed: {error:#}");

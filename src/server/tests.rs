@@ -37,7 +37,9 @@ impl Site {
         let folder = TempDir::new().unwrap();
         let owner = Owner::acquire(&Home::new(folder.path().join("store")), "test").unwrap();
         let lifetime = Lifetime::OnePass { refresh: true };
-        let (crawler, endings) = Crawler::new(owner, tokio::runtime::Handle::current(), lifetime).unwrap();
+        let (crawler, endings) =
+            Crawler::new(owner, tokio::runtime::Handle::current(), lifetime, crate::crawler::DEFAULT_MEMORY)
+                .unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let access = Access::new(address, Some(TOKEN), &[], &[]).unwrap();

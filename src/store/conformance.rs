@@ -115,7 +115,7 @@ fn terms_come_back_exactly(store: &dyn Graphs) {
         long = "é".repeat(40_000)
     );
     let triples: Vec<_> = turtle(&text).into_iter().map(canonical).collect();
-    let change = [Change::Replace { graph: iri("g"), triples: triples.clone() }];
+    let change = [Change::Replace { graph: iri("g"), triples: triples.clone().into() }];
     store.write(&change).unwrap();
     let snapshot = store.snapshot().unwrap();
     let found: BTreeSet<_> = contents(&*snapshot, "g").into_iter().collect();
@@ -174,7 +174,7 @@ fn long_results_are_whole(store: &dyn Graphs) {
     let big = [("a", 0..1500), ("b", 1000..2500)].map(|(name, range)| (name.to_owned(), range));
     let small = (0..130).map(|n| (format!("small{n}"), n..n + 1));
     let changes: Vec<_> = (big.into_iter().chain(small))
-        .map(|(name, range)| Change::Replace { graph: iri(&name), triples: numbered(range) })
+        .map(|(name, range)| Change::Replace { graph: iri(&name), triples: numbered(range).into() })
         .collect();
     store.write(&changes).unwrap();
     let snapshot = store.snapshot().unwrap();

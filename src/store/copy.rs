@@ -24,7 +24,7 @@ pub fn copy(source: &dyn Snapshot, target: &dyn Graphs) -> Result<()> {
             continue;
         }
         size += triples.len();
-        batch.push(Change::Replace { graph, triples });
+        batch.push(Change::Replace { graph, triples: triples.into() });
         if size >= BATCH {
             target.write(&batch)?;
             (batch, size) = (Vec::new(), 0);

@@ -7,6 +7,7 @@
 mod conformance;
 mod copy;
 mod diff;
+mod digest;
 mod embedded;
 pub mod export;
 mod preview;
@@ -19,12 +20,14 @@ pub mod testing;
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use oxigraph::store::StorageError;
 use oxrdf::{NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 use rustc_hash::FxHashSet;
 
 pub use self::copy::{clear, copy};
+pub use self::digest::GraphDigest;
 pub use self::embedded::{Embedded, Manifest, Replaceable};
 pub use self::preview::Previews;
 pub use self::remote::{Credentials, Remote};
@@ -80,7 +83,7 @@ impl From<StorageError> for StoreError {
 pub enum Change {
     Replace {
         graph: NamedNode,
-        triples: Vec<Triple>,
+        triples: Arc<Vec<Triple>>,
     },
     Remove {
         graph: NamedNode,

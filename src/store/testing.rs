@@ -28,7 +28,7 @@ pub fn turtle(text: &str) -> Vec<Triple> {
 }
 
 pub fn replace(graph: &str, text: &str) -> Change {
-    Change::Replace { graph: iri(graph), triples: turtle(text) }
+    Change::Replace { graph: iri(graph), triples: turtle(text).into() }
 }
 
 /// A temporary store, from each graph's local name and Turtle.

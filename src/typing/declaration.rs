@@ -62,7 +62,7 @@ impl Declaration {
 
 /// The declarations in a document, by property.
 pub fn declarations(triples: &[Triple]) -> BTreeMap<String, Declaration> {
-    if !triples.iter().any(|triple| Statement::of(triple).is_some_and(Statement::is_about_property)) {
+    if !triples.iter().any(declares_a_range) {
         return BTreeMap::new();
     }
     let mut about = HashMap::<_, Vec<_>>::new();
@@ -78,6 +78,17 @@ pub fn declarations(triples: &[Triple]) -> BTreeMap<String, Declaration> {
         .filter(|(_, declaration)| *declaration != Declaration::default())
         .map(|(name, declaration)| ((*name).to_owned(), declaration))
         .collect()
+}
+
+/// Whether the triple says something of a property's range.
+pub fn declares_a_range(triple: &Triple) -> bool {
+    Statement::of(triple).is_some_and(Statement::is_about_property)
+}
+
+/// Whether [`declarations`] or [`DocumentLists`] may read the triple. They pass over all others.
+pub fn bears_on_types(triple: &Triple) -> bool {
+    matches!(triple.predicate.as_str().strip_prefix(RDF), Some("first" | "rest"))
+        || Statement::of(triple).is_some()
 }
 
 /// False for the label of a blank node and for a skolem IRI.

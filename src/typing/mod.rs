@@ -16,7 +16,7 @@ mod types;
 mod tests;
 
 pub use built_in::is_built_in;
-pub use declaration::{Declaration, declarations};
+pub use declaration::{Declaration, bears_on_types, declarations, declares_a_range};
 pub use filter::{Mode, Reason, Verdict};
 pub use infer::{infer, shape_of, suggest};
 pub use lexical::is_valid;

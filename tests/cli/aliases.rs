@@ -158,3 +158,37 @@ fn a_vocabulary_that_is_also_data_is_downloaded_once() {
     assert_eq!(t.graphs(), ["a:x", "b:terms"]);
     assert_eq!(t.web.take_log(), ["a:x", "b:terms"]);
 }
+
+#[test]
+fn an_alias_keeps_its_own_data_while_it_fails_and_the_name_moves_on() {
+    let t = two_names();
+    t.web.put("a:first", Reply::redirect(303, "b:other"));
+    t.web.turtle("b:other", "<> rdfs:label 'other' .");
+    t.web.put("a:second", Reply::status(502));
+    t.refresh();
+    assert_eq!(t.values("GRAPH a:first { ?s ?p ?x }"), ["other"]);
+    assert_eq!(t.values("GRAPH a:second { ?s ?p ?x }"), ["shared"]);
+}
+
+#[test]
+fn a_410_counts_whichever_uri_meets_it() {
+    let t = two_names();
+    t.web.put("a:first", Reply::status(502));
+    t.web.put("b:shared", Reply::status(410));
+    t.refresh();
+    assert_eq!(t.graphs(), NOTHING);
+}
+
+#[test]
+fn a_part_at_a_new_address_does_not_replace_a_whole() {
+    for is_known in [false, true] {
+        let t = Trial::new();
+        t.web.put("a:latest", Reply::redirect(302, "/1"));
+        t.web.turtle("a:1", "<urn:a> rdfs:label 'a', 'b' .");
+        t.web.turtle("a:2", "<urn:a> rdfs:label 'part' . <urn:a> rdfs:la");
+        t.crawl(if is_known { "seeds: [a:latest, a:2]" } else { "seeds: [a:latest]" });
+        t.web.put("a:latest", Reply::redirect(302, "/2"));
+        t.refresh();
+        assert_eq!(t.values("GRAPH a:latest { ?s ?p ?x }"), ["a", "b"]);
+    }
+}

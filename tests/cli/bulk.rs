@@ -123,3 +123,45 @@ fn an_endpoint_that_caps_its_answers_loses_no_row() {
     assert_eq!(t.graphs(), ["a:sparql", "b:linked"]);
     assert_eq!(t.refresh()["unchanged"], 2);
 }
+
+#[test]
+fn a_dump_is_the_same_in_memory_and_on_disk() {
+    let t = Trial::new();
+    let rows: String =
+        (0..3000).map(|n| format!("<urn:{}> <#n> {n}, {n}, '{n}', 'many', [] .", n % 700)).collect();
+    let terms = "<#n> rdfs:range xsd:integer . <#set> <http://rdfs.org/ns/void#dataDump> <more.ttl> .";
+    t.web.turtle("a:all", format!("{rows} {terms}"));
+    t.web.turtle("a:more.ttl", "<> rdfs:label 'listed' .");
+    let outcomes = ["256MiB", "1MiB"].map(|memory| {
+        let mut t = Trial::on(t.web.clone());
+        t.env.push(("LDCRAWL_CRAWL_MEMORY", memory.to_owned()));
+        ["types: {repair: true}", "types: {mode: open}, skolem-base: 'http://b.example.org'", "types: {}"]
+            .map(|keys| {
+                t.crawl(&format!("dumps: [a:all], {keys}"));
+                t.refresh();
+                let explained = t.explain("a:all");
+                (
+                    explained["triples"].as_u64().unwrap(),
+                    explained["quarantined"].as_u64().unwrap(),
+                    t.export(),
+                )
+            })
+    });
+    let counts =
+        outcomes[0].each_ref().map(|(kept, quarantined, export)| (*kept, *quarantined, export.len()));
+    assert_eq!(counts, [(3002, 3700, 3003), (9702, 0, 9703), (3002, 6700, 3003)]);
+    assert!(outcomes[0] == outcomes[1]);
+}
+
+#[test]
+fn a_literal_longer_than_a_parsers_buffer_is_stored_on_either_path() {
+    for memory in ["256MiB", "1MiB"] {
+        let mut t = Trial::new();
+        t.env.push(("LDCRAWL_CRAWL_MEMORY", memory.to_owned()));
+        t.web.put(
+            "a:dump",
+            gzip(format!("<urn:x> <urn:p> \"{}\" .\n<urn:x> <urn:p> \"\" .", "x".repeat(17 << 20))),
+        );
+        assert_eq!(t.crawl("dumps: [a:dump]")["triples"], 2);
+    }
+}

@@ -111,3 +111,16 @@ fn a_full_disk_is_a_clear_error_and_the_store_opens_afterwards() {
         assert_eq!(t.labels(), ["large", "small"]);
     }
 }
+
+#[test]
+fn a_download_that_finds_no_room_is_no_failure_of_the_publisher() {
+    let t = Trial::new();
+    t.web.turtle("a:dump", format!("<> rdfs:label 'dumped' . #{}", " ".repeat(3 << 20)));
+    t.web.turtle("b:small", "<> rdfs:label 'small' .");
+    t.plan("dumps: [a:dump], seeds: [b:small]");
+    let output = t.start_in_shell(r#"trap '' XFSZ; ulimit -f 2048; exec "$0" crawl plan.yaml --json"#).wait();
+    assert_mentions(&output.json()["error"], &["this machine", "a.example.org/dump", "File too large"]);
+    assert_eq!([&output.json()["stored"], &output.expect(1).json()["failed"]], [1, 0]);
+    t.stdout(&["crawl", "plan.yaml"]);
+    assert_eq!(t.labels(), ["dumped", "small"]);
+}

@@ -90,7 +90,8 @@ fn a_lost_format_file_can_be_put_back() {
 
 #[test]
 fn a_backup_of_tables_with_wrong_bytes_fails_and_is_no_store() {
-    let t = Trial::new();
+    let mut t = Trial::new();
+    t.is_damaged = true;
     t.web.turtle("a:1", "<> rdfs:label 'x' .");
     t.crawl("seeds: [a:1]");
     for (file, mut content) in files_in(&t.path(DATASET)) {

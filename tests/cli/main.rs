@@ -13,12 +13,14 @@ mod endpoint;
 mod pages;
 mod plans;
 mod query;
+mod reach;
 mod released;
 mod revisits;
 mod scope;
 mod scripts;
 #[path = "../servers/mod.rs"]
 mod servers;
+mod sharing;
 mod support;
 mod systemd;
 mod trace;

@@ -104,3 +104,22 @@ fn a_wrapper_without_a_context_reads_rdf_from_another_address() {
     assert_eq!(t.graphs(), ["a:Q1", "a:Q2"]);
     assert_eq!(t.web.take_log(), ["b:data/Q1.ttl", "b:data/Q2.ttl"]);
 }
+
+#[test]
+fn a_changed_context_reaches_a_document_that_answers_304() {
+    let t = Trial::new();
+    let context =
+        |property: &str| t.web.put("b:context", json(format!(r#"{{"@context": {{"name": "{property}"}}}}"#)));
+    t.web.put(
+        "a:x",
+        json(r#"{"@context": "http://b.example.org/context", "name": "x"}"#).header("etag", "\"1\""),
+    );
+    context("urn:name");
+    t.crawl("seeds: [a:x]");
+    t.refresh();
+    context(LABEL);
+    t.refresh();
+    assert_eq!(t.labels(), ["x"]);
+    let is_conditional = t.web.requests("a:x").into_iter().map(|it| it.headers.contains_key("if-none-match"));
+    assert_eq!(Vec::from_iter(is_conditional), [false, true, false]);
+}

@@ -63,7 +63,10 @@ fn only_three_misses_in_a_row_remove_a_graph() {
     }
     assert_eq!(t.refresh()["removed"], 1);
     assert_eq!(t.labels(), NOTHING);
-    assert_eq!(t.explain("a:x")["state"], "gone");
+    let explained = t.explain("a:x");
+    assert_eq!(explained["state"], "gone");
+    let time = |field| DateTime::parse_from_rfc3339(explained[field].as_str().unwrap()).unwrap();
+    assert!((time("next_visit") - time("fetched_at")).num_hours() < 7);
     t.web.put("a:x", good);
     t.refresh();
     assert_eq!(t.labels(), ["good"]);

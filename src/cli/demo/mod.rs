@@ -50,7 +50,12 @@ pub fn run(store: Option<PathBuf>, out: &mut dyn Write) -> anyhow::Result<()> {
     )?;
     writeln!(out, "$ ldcrawl crawl demo.yaml")?;
     out.flush()?;
-    let summary = crawl::crawl(Plans::new(vec![Plan::load(&plan_file)?])?, &data, false);
+    let summary = crawl::crawl(
+        Plans::new(vec![Plan::load(&plan_file)?])?,
+        &data,
+        false,
+        crate::crawler::DEFAULT_MEMORY,
+    );
     writeln!(out, "{summary:#}")?;
     summary.into_result()?;
 

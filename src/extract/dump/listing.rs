@@ -24,6 +24,12 @@ enum Format {
     Unknown,
 }
 
+/// Whether [`listed_in`] may read the triple. It passes over all others.
+pub fn bears_on_listing(triple: &Triple) -> bool {
+    let property = triple.predicate.as_str();
+    [DATA_DUMP, DISTRIBUTION, DOWNLOAD_URL, ACCESS_URL].contains(&property) || FORMATS.contains(&property)
+}
+
 /// A dataset is often offered in several syntaxes. Of each, gives all the files in the best one.
 pub fn listed_in(triples: &[Triple]) -> Vec<String> {
     let mut datasets = HashMap::<NamedOrBlankNodeRef, Vec<_>>::new();

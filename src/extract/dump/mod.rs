@@ -11,7 +11,7 @@ use std::io::{self, BufRead, Read, Seek};
 use oxrdf::Triple;
 
 use self::file::WatchedFile;
-pub use self::listing::listed_in;
+pub use self::listing::{bears_on_listing, listed_in};
 use super::charset::TextStream;
 use super::compression::{self, Compression, Quota};
 use super::error::{ExtractError, Result};

@@ -252,8 +252,9 @@ impl Endpoint<'_> {
         if response.header("x-sql-state").is_some_and(|state| state.trim() == "S1TAT") {
             return Err(HarvestError::Partial);
         }
-        let rows = tokio::task::spawn_blocking(move || results::parse(response.bytes())).await;
-        rows.unwrap_or_else(|error| Err(error.to_string())).map_err(HarvestError::Malformed)
+        let parse = move || results::parse(&response.body.load()?).map_err(HarvestError::Malformed);
+        let rows = tokio::task::spawn_blocking(parse).await;
+        rows.unwrap_or_else(|error| Err(HarvestError::Malformed(error.to_string())))
     }
 }
 

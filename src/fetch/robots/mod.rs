@@ -3,9 +3,10 @@
 mod rules;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
+use tokio::time::Instant;
 use url::Url;
 
 use self::rules::Rules;
@@ -102,7 +103,7 @@ async fn refresh(
         fetcher.once_among_peers(&name, LIFETIME, download(fetcher, host, url, caller.is_optional)).await;
     match (text, origin.rules()) {
         (Ok((text, age)), _) => Ok(origin.keep(Arc::new(Rules::parse(&text)), LIFETIME.saturating_sub(age))),
-        (Err(paused @ FetchError::Paused { .. }), _) => Err(paused),
+        (Err(error @ (FetchError::Paused { .. } | FetchError::Local(_))), _) => Err(error),
         (Err(_), Some(old)) => Ok(origin.keep(old, EXTENSION)),
         (Err(error), None) => Err(host.begin_outage(caller, error)),
     }
@@ -127,13 +128,16 @@ async fn download(
         let response = match fetcher.send_for_robots(&request).await {
             Ok(response) => response,
             Err(FetchError::PrivateAddress { .. }) if hop > 0 => break,
-            Err(error @ (FetchError::PrivateAddress { .. } | FetchError::Paused { .. })) => {
+            Err(
+                error
+                @ (FetchError::PrivateAddress { .. } | FetchError::Paused { .. } | FetchError::Local(_)),
+            ) => {
                 return Err(error);
             }
             Err(error) => return Err(unreachable(error.to_string(), error.is_no_answer())),
         };
         match (response.status.as_u16(), response.next_url()) {
-            (200..300, _) => return Ok(response.bytes().to_vec()),
+            (200..300, _) => return Ok(response.body.load()?.into()),
             (429 | 500.., _) => return Err(unreachable(format!("it answers {}", response.status), false)),
             (_, Some(Ok(next))) => request.url = next,
             _ => break,

@@ -23,7 +23,7 @@ async fn rate(hosts: usize, requests_per_task: usize, delay: Duration) -> f64 {
         tasks.spawn(async move {
             for n in 0..requests_per_task {
                 let response = get(&fetcher, &format!("http://h{}.test/{n}", task / 2)).await.unwrap();
-                assert_eq!(response.bytes().len(), BODY.len());
+                assert_eq!(response.body.size(), BODY.len());
             }
         });
     }

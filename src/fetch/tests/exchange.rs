@@ -7,7 +7,8 @@ use wiremock::matchers::{header, path};
 use wiremock::{Mock, MockServer, ResponseTemplate};
 
 use super::web::{MAX_SIZE, Reply, Web, fetcher, get, request};
-use crate::fetch::{Body, FetchError, Request, Settings};
+use crate::fetch::{Body, FetchError, Fetcher, Network, Request, Settings};
+use crate::memory::Budget;
 
 const URL: &str = "http://a.test/x";
 const TEXT: &[u8] = b"<a> <b> <c> .";
@@ -22,18 +23,21 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     all(GzEncoder::new(bytes, Compression::fast()))
 }
 
-/// What comes of one reply, in memory and in a file alike.
+/// What comes of one reply: the same in memory, in a file, and when memory runs out on the way.
 async fn outcome(reply: impl Fn() -> Reply + Send + Sync + 'static) -> Result<Vec<u8>, FetchError> {
     let web = Web::start(move |_| reply()).await;
-    let fetcher = fetcher(web.settings());
-    let in_memory = get(&fetcher, URL).await.map(|response| response.bytes().to_vec());
     let folder = tempfile::tempdir().unwrap();
-    let spooled = fetcher.send(&Request { spool_in: Some(folder.path().into()), ..request(URL) }).await;
-    let spooled = spooled.map(|response| match response.body {
-        Body::File(file) => all(file),
-        Body::Memory(_) => panic!("the body is not in a file"),
-    });
-    assert_eq!(in_memory, spooled);
+    let body = async |memory, is_bulk| {
+        let network =
+            Network { memory: Budget::new(memory), scratch: folder.path().into(), ..Network::default() };
+        let fetcher = Fetcher::new(web.settings(), &network).unwrap();
+        let body = fetcher.send(&Request { is_bulk, ..request(URL) }).await?.body;
+        assert_eq!(matches!(body, Body::File(_)), is_bulk || body.size() > memory + (64 << 10));
+        Ok(body.load()?.to_vec())
+    };
+    let in_memory = body(1 << 30, false).await;
+    assert_eq!(in_memory, body(1 << 30, true).await);
+    assert_eq!(in_memory, body(0, false).await);
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     in_memory
 }
@@ -148,12 +152,12 @@ async fn only_passing_trouble_is_retried() {
     })
     .await;
     let fetcher = fetcher(Settings { retries: 2, ..web.settings() });
-    assert_eq!(get(&fetcher, URL).await.unwrap().bytes(), TEXT);
+    assert_eq!(get(&fetcher, URL).await.unwrap().body.load().unwrap(), TEXT);
     for (status, is_optional, requests) in [(404, false, 1), (504, false, 3), (504, true, 1)] {
         let before = web.hits().len();
         let request = Request { is_optional, ..request(&format!("http://a.test/{status}")) };
         let response = fetcher.send(&request).await.unwrap();
-        assert_eq!((response.status.as_u16(), response.bytes()), (status, &[][..]));
+        assert_eq!((response.status.as_u16(), response.body.size()), (status, 0));
         assert_eq!(web.hits().len() - before, requests, "{status}");
     }
 }

@@ -1,10 +1,9 @@
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
 use super::web::{Reply, Web, assert_paced, fetcher, get, get_many, request};
-use crate::fetch::{FetchError, Fetcher, HostOverride, Hosts, Request, Settings};
+use crate::fetch::{FetchError, Fetcher, HostOverride, Network, Request, Settings};
 use crate::time::Timestamp;
 
 const DELAY: Duration = Duration::from_millis(200);
@@ -34,9 +33,9 @@ async fn the_delay_holds_for_every_kind_of_request_and_after_idleness() {
 #[tokio::test]
 async fn plans_share_a_hosts_budget() {
     let web = Web::start(|_| Reply::ok("")).await;
-    let hosts = Arc::new(Hosts::default());
+    let network = Network::default();
     let [slow, fast] = [DELAY, Duration::ZERO]
-        .map(|delay| Fetcher::new(Settings { delay, ..web.settings() }, Arc::clone(&hosts)).unwrap());
+        .map(|delay| Fetcher::new(Settings { delay, ..web.settings() }, &network).unwrap());
     let start = Instant::now();
     for fetcher in [&fast, &slow, &fast, &slow] {
         get(fetcher, "http://a.test/").await.unwrap();
@@ -89,10 +88,10 @@ async fn retry_after_pauses_the_whole_host() {
 #[tokio::test]
 async fn a_long_pause_goes_back_to_the_caller() {
     let web = Web::start(|_| Reply::new(429, &[("Retry-After", "3600")], "")).await;
-    let hosts = Arc::new(Hosts::default());
-    let fetcher = Fetcher::new(Settings { connections: 1, ..web.settings() }, Arc::clone(&hosts)).unwrap();
+    let network = Network::default();
+    let fetcher = Fetcher::new(Settings { connections: 1, ..web.settings() }, &network).unwrap();
     let in_an_hour = Timestamp::now() + Duration::from_secs(3599);
-    hosts.pause("b.test", Timestamp(i64::MAX));
+    network.hosts.pause("b.test", Timestamp(i64::MAX), Timestamp::now());
     let mut outcomes = get_many(&fetcher, "http://a.test/", 3).await;
     outcomes.push(get(&fetcher, "http://b.test/").await);
     for outcome in outcomes {

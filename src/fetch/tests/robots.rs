@@ -1,8 +1,7 @@
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::web::{Reply, Web, assert_paced, fetcher, get_many};
-use crate::fetch::{FetchError, Fetcher, Hosts, Settings};
+use crate::fetch::{FetchError, Fetcher, Network, Settings};
 
 const RULES: &str = "User-agent: *\nDisallow: /0\n";
 
@@ -77,11 +76,11 @@ async fn too_many_requests_is_a_pause_and_no_permission() {
 #[tokio::test]
 async fn an_old_copy_outlives_an_error_but_not_a_new_copy() {
     let (web, settings) = web_with(|n| Reply::new([200, 500, 404][n], &[], RULES)).await;
-    let hosts = Arc::new(Hosts::default());
-    let fetcher = Fetcher::new(settings, Arc::clone(&hosts)).unwrap();
+    let network = Network::default();
+    let fetcher = Fetcher::new(settings, &network).unwrap();
     for expected in [["robots.txt", "ok"], ["robots.txt", "ok"], ["ok", "ok"]] {
         assert_eq!(causes(&fetcher).await, expected);
-        hosts.get("a.test").robots.expire();
+        network.hosts.get("a.test").robots.expire();
     }
     assert_eq!(web.hits().iter().filter(|hit| hit.is_for_robots()).count(), 3);
 }

@@ -14,7 +14,7 @@ use wiremock::{Mock, MockServer, ResponseTemplate};
 
 use super::web::{Reply, Web, fetcher, get, request};
 use crate::fetch::proxy::Proxies;
-use crate::fetch::{FetchError, Fetcher, Hosts, Settings, install_tls_provider};
+use crate::fetch::{FetchError, Fetcher, Network, Settings, install_tls_provider};
 
 fn direct(trusted: &str) -> Settings {
     let trusted_hosts = [trusted.to_owned()].into();
@@ -59,13 +59,13 @@ async fn tls_carries_both_versions_and_one_plans_distrust_binds_no_other() {
     for alpn in ["h2", "http/1.1"] {
         let (port, root, mut protocols) = tls_front(&server, alpn).await;
         let url = format!("https://localhost:{port}/x");
-        let hosts = Arc::new(Hosts::default());
+        let network = Network::default();
         let [wary, trusting] = [vec![], vec![root]].map(|extra_roots| {
-            Fetcher::new(Settings { extra_roots, ..direct("localhost") }, Arc::clone(&hosts)).unwrap()
+            Fetcher::new(Settings { extra_roots, ..direct("localhost") }, &network).unwrap()
         });
         let error = get(&wary, &url).await.unwrap_err();
         assert!(error.host_is_down() && error.to_string().contains("http.ca-file"), "{error}");
-        assert_eq!(get(&trusting, &url).await.unwrap().bytes(), b"x");
+        assert_eq!(get(&trusting, &url).await.unwrap().body.load().unwrap()[..], *b"x");
         assert_eq!(protocols.recv().await.unwrap(), alpn.as_bytes());
     }
 }
@@ -113,7 +113,7 @@ async fn the_environments_proxy_takes_all_but_loopback() {
     let value = format!("me:secret@localhost:{}", proxy.url.port().unwrap());
     let proxies = Proxies::new(None, |name| (name == "HTTP_PROXY").then(|| value.clone())).unwrap();
     let settings = Settings { robots: false, ..direct("127.0.0.1") };
-    let fetcher = Fetcher::with_proxies(settings, Arc::default(), proxies).unwrap();
+    let fetcher = Fetcher::with_proxies(settings, &Network::default(), proxies).unwrap();
     get(&fetcher, "http://a.test/x").await.unwrap();
     get(&fetcher, local.url.as_str()).await.unwrap();
     assert_eq!((proxy.urls(), local.urls()), (vec!["http://a.test/x".to_owned()], vec!["/".to_owned()]));

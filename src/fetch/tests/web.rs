@@ -9,7 +9,7 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use url::Url;
 
-use crate::fetch::{Accept, FetchError, Fetcher, Request, Response, Settings};
+use crate::fetch::{Accept, FetchError, Fetcher, Network, Request, Response, Settings};
 
 pub const MAX_SIZE: u64 = 1 << 20;
 
@@ -157,7 +157,7 @@ async fn serve(
 }
 
 pub fn fetcher(settings: Settings) -> Fetcher {
-    Fetcher::new(settings, Arc::default()).unwrap()
+    Fetcher::new(settings, &Network::default()).unwrap()
 }
 
 pub fn request(url: &str) -> Request {

@@ -1,5 +1,75 @@
 -- Gives a ledger of format 1 the tables of schema.sql and cluster.sql. It runs in one transaction.
 
+ALTER TABLE plans RENAME COLUMN sowings TO generation;
+ALTER TABLE plans ADD COLUMN revisit_max BIGINT;
+ALTER TABLE plans ADD COLUMN refreshed_at BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE plans ADD COLUMN scope_state BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE plans ADD COLUMN has_lost_links BIGINT NOT NULL DEFAULT 0;
+-- No links were recorded, so each plan works out its scope from the stored graphs when it next runs.
+UPDATE plans SET scope = NULL;
+
+ALTER TABLE choices RENAME COLUMN place TO name;
+ALTER TABLE queue ADD COLUMN leads TEXT;
+ALTER TABLE unwritten DROP COLUMN epoch;
+ALTER TABLE censuses RENAME TO shape_counts;
+
+ALTER TABLE uris ADD COLUMN dropped_by BIGINT;
+ALTER TABLE uris ADD COLUMN retention BIGINT NOT NULL DEFAULT 0;
+CREATE INDEX uris_dropped ON uris (dropped_by) WHERE dropped_by IS NOT NULL;
+UPDATE uris SET dropped_by = 0 WHERE NOT EXISTS (SELECT 1 FROM queue WHERE uri = uris.id);
+-- Pinned are the documents that are in no queue, and those that were crawled without a plan.
+UPDATE uris SET retention = 1 WHERE role <= 2 AND (
+    EXISTS (SELECT 1 FROM queue JOIN plans ON plans.id = plan WHERE uri = uris.id AND types IS NULL)
+    OR (document IS NOT NULL AND dropped_by IS NOT NULL AND NOT EXISTS (
+        SELECT 1 FROM uris AS other WHERE other.document = uris.document AND other.role <= 2 AND other.dropped_by IS NULL)));
+UPDATE uris SET cause = 'this machine' WHERE cause IN ('disk', 'temporary file', 'write failed');
+
+ALTER TABLE documents RENAME COLUMN recipe TO settings;
+ALTER TABLE documents ADD COLUMN role BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE documents ADD COLUMN parser TEXT;
+ALTER TABLE documents ADD COLUMN contexts TEXT;
+ALTER TABLE documents ADD COLUMN is_partial BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE documents ADD COLUMN graph_digest TEXT;
+UPDATE documents SET role = (SELECT role FROM uris WHERE uris.id = owner)
+WHERE owner IN (SELECT id FROM uris WHERE role <> 0);
+UPDATE documents SET is_partial = 1, digest = REPLACE(digest, ' in part', '') WHERE digest LIKE '% in part';
+
+ALTER TABLE listings ADD COLUMN has_superseded BIGINT NOT NULL DEFAULT 0;
+CREATE INDEX listings_with_superseded ON listings (document) WHERE has_superseded = 1;
+
+CREATE TABLE links (
+    document BIGINT NOT NULL,
+    plan     BIGINT NOT NULL,
+    targets  TEXT NOT NULL,
+    PRIMARY KEY (document, plan)
+);
+
+CREATE TABLE patches (
+    graph    TEXT NOT NULL,
+    part     BIGINT NOT NULL,
+    is_added BIGINT NOT NULL,
+    triples  TEXT NOT NULL,
+    PRIMARY KEY (graph, part)
+);
+
+CREATE TABLE earlier_findings (
+    document     BIGINT NOT NULL,
+    graph_digest TEXT NOT NULL,
+    hash         BIGINT NOT NULL,
+    subject      BIGINT NOT NULL,
+    property     BIGINT NOT NULL,
+    is_held      BIGINT NOT NULL,
+    triple       TEXT NOT NULL,
+    ruling       TEXT NOT NULL,
+    PRIMARY KEY (document, graph_digest, hash)
+);
+
+CREATE TABLE rejudgements (
+    document BIGINT NOT NULL,
+    property BIGINT NOT NULL,
+    PRIMARY KEY (document, property)
+) WITHOUT ROWID;
+
 CREATE TABLE stamp (
     dataset TEXT PRIMARY KEY,
     writes  BIGINT NOT NULL,

@@ -192,7 +192,7 @@ impl From<anyhow::Error> for Failure {
                 | QueryEvaluationError::UnsupportedCustomFunctionArity { .. },
             ) => StatusCode::BAD_REQUEST,
             _ if error.is::<Diagnostic>() => StatusCode::BAD_REQUEST,
-            _ if crate::crawler::passes(&error) => StatusCode::SERVICE_UNAVAILABLE,
+            _ if crate::crawler::is_transient(&error) => StatusCode::SERVICE_UNAVAILABLE,
             _ => error.downcast_ref::<Self>().map_or(StatusCode::INTERNAL_SERVER_ERROR, |own| own.status),
         };
         if status.is_server_error() {

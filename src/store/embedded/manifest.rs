@@ -178,7 +178,9 @@ mod tests {
         let store = Embedded::open(folder.path()).unwrap();
         for round in 0..16 {
             let triples = numbered(round..if round % 5 == 0 { 2500 } else { 30 });
-            store.write(&[Change::Replace { graph: iri(&format!("g{}", round % 7)), triples }]).unwrap();
+            store
+                .write(&[Change::Replace { graph: iri(&format!("g{}", round % 7)), triples: triples.into() }])
+                .unwrap();
         }
         folder
     }

@@ -43,7 +43,7 @@ fn conforms() {
 #[test]
 fn an_identical_replacement_touches_no_file() {
     let (folder, store) = on_disk();
-    let changes = [Change::Replace { graph: iri("g"), triples: numbered(0..3000) }];
+    let changes = [Change::Replace { graph: iri("g"), triples: numbered(0..3000).into() }];
     store.write(&changes).unwrap();
     let before = files(folder.path());
     store.write(&changes).unwrap();
@@ -57,7 +57,7 @@ fn a_snapshot_does_not_see_later_changes() {
     let snapshot = store.snapshot().unwrap();
     load(&store, ":s :p 2 .");
     store
-        .write(&[replace("h", ""), Change::Replace { graph: iri("new"), triples: numbered(0..3000) }])
+        .write(&[replace("h", ""), Change::Replace { graph: iri("new"), triples: numbered(0..3000).into() }])
         .unwrap();
     assert_eq!(contents(&*snapshot, "g"), sorted(turtle(":s :p 1 .")));
     assert_eq!(snapshot.quads(None, None, None, None).count(), 2);
@@ -109,7 +109,8 @@ fn a_graph_larger_than_a_transaction_is_loaded_and_shrunk() {
     let (_folder, store) = on_disk();
     let size = CHUNK_QUADS + 10;
     store.replace_large(&iri("g"), &mut numbered(0..size as i64).into_iter().map(Ok)).unwrap();
-    let revisions = store.write(&[Change::Replace { graph: iri("g"), triples: numbered(-1..1) }]).unwrap();
+    let revisions =
+        store.write(&[Change::Replace { graph: iri("g"), triples: numbered(-1..1).into() }]).unwrap();
     assert_eq!((revisions[0].added.len(), revisions[0].removed.len()), (1, size - 1));
     assert_eq!(contents(&*store.snapshot().unwrap(), "g"), sorted(numbered(-1..1)));
     assert_eq!(store.store.len().unwrap(), 3, "two triples and the marker");
@@ -119,7 +120,7 @@ fn a_graph_larger_than_a_transaction_is_loaded_and_shrunk() {
 fn a_batch_of_several_parts_is_loaded_whole() {
     let store = Embedded::temporary().unwrap().with_settings(Settings::SMALL);
     let triples = numbered(0..MIN_PARALLEL_QUADS as i64 + 1);
-    store.write(&[Change::Replace { graph: iri("g"), triples }]).unwrap();
+    store.write(&[Change::Replace { graph: iri("g"), triples: triples.into() }]).unwrap();
     assert_eq!(store.store.len().unwrap(), MIN_PARALLEL_QUADS + 1);
 }
 

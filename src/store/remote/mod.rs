@@ -204,7 +204,8 @@ impl Graphs for Remote {
         }
         let session = self.begin()?;
         let adds_triples = |change: &&Change| match change {
-            Change::Replace { triples, .. } | Change::Patch { add: triples, .. } => !triples.is_empty(),
+            Change::Replace { triples, .. } => !triples.is_empty(),
+            Change::Patch { add, .. } => !add.is_empty(),
             Change::Remove { .. } => false,
         };
         let graphs: Vec<_> = changes.iter().map(Change::graph).collect();

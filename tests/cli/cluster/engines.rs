@@ -89,6 +89,7 @@ fn life(t: &Trial) -> Vec<String> {
     t.stdout(&["datasets", "remove", "default"]);
     seen.push(t.crawl(&format!("seeds: ['{}']", thing(1)))["stored"].to_string());
     seen.extend(t.graphs());
+    t.verify();
     seen
 }
 
@@ -119,6 +120,7 @@ fn servers_sqlite_with_oxigraph() {
     use_store(&mut t, other.urls());
     assert_mentions(t.run(&["export"]).expect(1).stderr, &["lacks the graphs"]);
     t.env.retain(|(name, _)| !name.starts_with("LDCRAWL"));
+    t.is_damaged = true;
     assert_mentions(t.run(&["crawl", "plan.yaml"]).expect(1).stderr, &["--remote-store"]);
 }
 
@@ -148,6 +150,7 @@ fn servers_a_crawl_waits_for_its_store() {
     assert_mentions(crawl.wait().expect(0).stderr, &["crawling resumes"]);
     assert_eq!(t.export(), reference(0));
     assert_eq!(t.json(&["status"])["documents"], DOCUMENTS);
+    t.verify();
 }
 
 #[test]

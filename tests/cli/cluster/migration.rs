@@ -18,6 +18,7 @@ fn assert_is_whole(t: &Trial, export: &[String]) {
     assert_eq!(t.web.request_count(), 0);
     assert_eq!(t.export(), export);
     assert_eq!(t.json(&["status"])["rejected"], 2 * DOCUMENTS);
+    t.verify();
 }
 
 #[test]

@@ -79,6 +79,7 @@ fn servers_three_workers_fetch_each_uri_once_and_politely() {
     for (host, times) in by_host {
         assert!(times.windows(6).all(|window| window[5] - window[0] >= DELAY * 4), "{host} was hurried");
     }
+    t.verify();
 }
 
 #[test]
@@ -109,6 +110,7 @@ fn servers_a_kill_a_freeze_and_a_restart_of_postgres_lose_nothing() {
     assert!(!(steady + &frozen).contains(crate::servers::Postgres::PASSWORD));
     assert_eq!(t.export(), reference(0));
     assert_eq!(t.json(&["status"])["rejected"], 2 * DOCUMENTS);
+    t.verify();
 }
 
 #[test]
@@ -138,6 +140,7 @@ fn servers_a_worker_that_wakes_late_leaves_newer_data_alone() {
     sleeper.signal(Signal::CONT);
     sleeper.wait();
     assert_eq!(t.export(), newest);
+    t.verify();
 }
 
 #[test]
@@ -156,6 +159,7 @@ fn servers_workers_share_one_limit_and_one_script() {
     t.write("tree.lds", script);
     t.plan("script: tree.lds, dataset: scripted");
     assert_eq!(total(&summaries(start_workers(&t, &[])), "stored"), DOCUMENTS);
+    t.verify();
 }
 
 #[test]
@@ -179,4 +183,5 @@ fn servers_a_schedule_fires_once_and_any_daemon_answers() {
         "{passes} passes"
     );
     assert_eq!(t.json(&["status"])["workers"], serde_json::json!([]));
+    t.verify();
 }

@@ -12,6 +12,8 @@ pub struct Trial {
     pub web: Web,
     /// The binary sees no other variables.
     pub env: Vec<(&'static str, String)>,
+    /// Set by a test that leaves its store damaged or out of reach.
+    pub is_damaged: bool,
     folder: TempDir,
 }
 
@@ -46,6 +48,7 @@ impl Trial {
         Self {
             env: vec![("http_proxy", web.proxy()), ("https_proxy", web.proxy())],
             web,
+            is_damaged: false,
             folder: TempDir::new().unwrap(),
         }
     }
@@ -162,11 +165,29 @@ impl Trial {
         self.json(&["explain", &iri(name)])
     }
 
+    /// Holds the graphs of each dataset to their records.
+    #[track_caller]
+    pub fn verify(&self) {
+        for dataset in self.json(&["datasets"]).as_array().unwrap() {
+            self.stdout(&["verify", "--dataset", dataset["name"].as_str().unwrap()]);
+        }
+    }
+
     /// The store as sorted N-Quads.
     #[track_caller]
     pub fn export(&self) -> Vec<String> {
         let mut lines: Vec<_> = self.stdout(&["export"]).lines().map(str::to_owned).collect();
         lines.sort();
         lines
+    }
+}
+
+/// Every test ends with `verify`. One that uses servers calls it itself, before they stop.
+impl Drop for Trial {
+    fn drop(&mut self) {
+        let names_a_server = self.env.iter().any(|(name, _)| matches!(*name, "LDCRAWL_LEDGER" | "LDCRAWL_REMOTE_STORE"));
+        if !(std::thread::panicking() || self.is_damaged || names_a_server) && self.path("ldcrawl-data").exists() {
+            self.verify();
+        }
     }
 }

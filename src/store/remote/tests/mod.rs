@@ -129,7 +129,7 @@ fn conforms(connect: impl Fn(&str) -> Remote) {
     assert_eq!(contents(&*connect("large").snapshot().unwrap(), "g"), sorted(numbered(0..4000)));
 
     let huge = Triple::new(iri("s"), iri("p"), oxrdf::Literal::from("x".repeat(17 << 20)));
-    match default.write(&[Change::Replace { graph: iri("huge"), triples: vec![huge] }]) {
+    match default.write(&[Change::Replace { graph: iri("huge"), triples: vec![huge].into() }]) {
         Err(StoreError::Unfit { graph, .. }) => assert_eq!(graph, iri("huge")),
         result => drop(result.unwrap()),
     }

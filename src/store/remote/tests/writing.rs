@@ -134,6 +134,6 @@ fn a_huge_literal_is_read_back() {
     let server = MockStore::start();
     let remote = server.connect();
     let triples = vec![Triple::new(iri("s"), iri("p"), Literal::from("x".repeat(17 << 20)))];
-    remote.write(&[Change::Replace { graph: iri("g"), triples: triples.clone() }]).unwrap();
+    remote.write(&[Change::Replace { graph: iri("g"), triples: triples.clone().into() }]).unwrap();
     assert!(triples_in(&remote, "g") == triples);
 }

@@ -1,0 +1,160 @@
+//! Changes at the user's word: `forget`, `prune` and `verify --repair`.
+
+use std::collections::BTreeSet;
+
+use super::ownership::{prune, remove};
+use crate::crawler::effect::{Context, Effect};
+use crate::diagnostic::Diagnostic;
+use crate::fetch::HostPattern;
+use crate::home::control::{Amended, Amendment, Forgotten};
+use crate::ledger::{DocumentId, Ledger, PlanId, UriId};
+use crate::terminal::counted;
+use crate::uri::wire_url;
+
+/// Says what [`carry_out`] would do. It only reads.
+pub fn preview(ledger: &Ledger, amendment: &Amendment) -> anyhow::Result<Amended> {
+    let selection = match amendment {
+        Amendment::RemoveDataset { dataset } => {
+            let totals = ledger.totals()?;
+            let size = size(totals.documents, totals.triples);
+            return Ok(format!("Would remove the dataset `{dataset}`: {size}.").into());
+        }
+        Amendment::Forget { what: Forgotten::Plan(name), .. } => {
+            plan_named(ledger, name)?;
+            return Ok(format!("Would forget the queue, prefixes and ranges of the plan `{name}`.").into());
+        }
+        Amendment::Forget { what: Forgotten::Uri(iri), .. } => at_uri(ledger, iri)?,
+        Amendment::Forget { what: Forgotten::Host(pattern), .. } => on_host(ledger, pattern)?,
+        Amendment::Prune { .. } => return Ok(unreached(ledger, "Would remove")?.1),
+        Amendment::Repair { graphs, .. } => {
+            return Ok(format!("Would repair {}.", counted(graphs.len() as u64, "graph")).into());
+        }
+    };
+    Ok(format!("Would forget {}.", selection.size(ledger)?).into())
+}
+
+pub fn carry_out(cx: &Context, amendment: &Amendment) -> anyhow::Result<Amended> {
+    let ledger = &cx.ledger;
+    let sentence = match amendment {
+        Amendment::RemoveDataset { .. } => anyhow::bail!("an engine cannot remove its own dataset"),
+        Amendment::Prune { .. } => {
+            let (documents, amended) = unreached(ledger, "Removed")?;
+            documents.into_iter().try_for_each(|document| prune(cx, document))?;
+            ledger.delete_unwanted_uris()?;
+            return Ok(amended);
+        }
+        Amendment::Repair { graphs, .. } => {
+            for graph in graphs {
+                if !ledger.is_unwritten(graph)? {
+                    cx.emit(Effect::Abandoned { graph: graph.clone() });
+                }
+            }
+            return Ok(
+                "The next crawl fetches their documents again. Graphs that had no record are removed."
+                    .to_owned()
+                    .into(),
+            );
+        }
+        Amendment::Forget { what: Forgotten::Uri(iri), .. } => forget(cx, at_uri(ledger, iri)?)?,
+        Amendment::Forget { what: Forgotten::Host(pattern), .. } => forget(cx, on_host(ledger, pattern)?)?,
+        Amendment::Forget { what: Forgotten::Plan(name), .. } => {
+            ledger.delete_plan(plan_named(ledger, name)?)?;
+            format!(
+                "Forgot the queue, prefixes and ranges of the plan `{name}`. Its documents stay until `ldcrawl prune`."
+            )
+        }
+    };
+    ledger.advance_epoch()?;
+    cx.emit(Effect::LedgerChanged);
+    Ok(sentence.into())
+}
+
+fn size(documents: u64, triples: u64) -> String {
+    format!("{} with {}", counted(documents, "document"), counted(triples, "triple"))
+}
+
+fn unreached(ledger: &Ledger, verb: &str) -> anyhow::Result<(Vec<DocumentId>, Amended)> {
+    let unreached = ledger.unreached()?;
+    let size = size(unreached.len() as u64, unreached.iter().map(|(.., triples)| triples).sum());
+    let (documents, graphs) = unreached.into_iter().map(|(document, graph, _)| (document, graph)).unzip();
+    Ok((documents, Amended { sentence: format!("{verb} {size} that no plan reaches."), graphs }))
+}
+
+#[derive(Default)]
+struct Selection {
+    documents: BTreeSet<DocumentId>,
+    uris: BTreeSet<UriId>,
+}
+
+impl Selection {
+    fn size(&self, ledger: &Ledger) -> anyhow::Result<String> {
+        let mut triples = 0;
+        for &id in &self.documents {
+            triples += ledger.document(id)?.map_or(0, |document| document.triples);
+        }
+        Ok(size(self.documents.len() as u64, triples))
+    }
+}
+
+fn at_uri(ledger: &Ledger, iri: &str) -> anyhow::Result<Selection> {
+    let unknown = || Diagnostic::new(format!("nothing is known of {iri}"));
+    let url = wire_url(iri).ok_or_else(unknown)?;
+    let uris = ledger.uris_at(&url)?;
+    let at_url = ledger.document_at(url.as_str())?.map(|document| document.id);
+    if uris.is_empty() && at_url.is_none() {
+        return Err(unknown().into());
+    }
+    let documents = uris.iter().filter_map(|uri| uri.document).chain(at_url).collect();
+    Ok(Selection { documents, uris: uris.iter().map(|uri| uri.id).collect() })
+}
+
+/// The URIs on a host, with the documents that they name or that it served.
+fn on_host(ledger: &Ledger, text: &str) -> anyhow::Result<Selection> {
+    let pattern: HostPattern = text.parse().map_err(Diagnostic::new)?;
+    let mut selection = Selection::default();
+    for (host, _) in ledger.hosts()?.into_iter().filter(|(_, name)| pattern.matches(name)) {
+        selection.uris.extend(ledger.uris_on(host)?);
+    }
+    let is_on_host = |url: &str| wire_url(url).is_some_and(|url| pattern.matches(crate::uri::host_of(&url)));
+    let mut last = DocumentId::default();
+    loop {
+        let page = ledger.documents_after(last, 10_000)?;
+        let Some(end) = page.last() else { break };
+        last = end.id;
+        let chosen = page
+            .iter()
+            .filter(|document| selection.uris.contains(&document.owner) || is_on_host(&document.url));
+        selection.documents.extend(chosen.map(|document| document.id));
+    }
+    if selection.uris.is_empty() && selection.documents.is_empty() {
+        return Err(Diagnostic::new(format!("nothing is known of the host {text}"))
+            .help("`ldcrawl status` lists the hosts")
+            .into());
+    }
+    Ok(selection)
+}
+
+fn forget(cx: &Context, mut selection: Selection) -> anyhow::Result<String> {
+    let (ledger, size) = (&cx.ledger, selection.size(&cx.ledger)?);
+    for &document in &selection.documents {
+        selection.uris.extend(ledger.uris_of(document)?.iter().map(|uri| uri.id));
+    }
+    selection.uris.into_iter().try_for_each(|uri| ledger.delete_uri(uri))?;
+    for id in selection.documents {
+        ledger.document(id)?.map_or(Ok(()), |document| remove(cx, document))?;
+    }
+    ledger.forget_scopes()?;
+    Ok(format!(
+        "Forgot {size}. A plan that still reaches them fetches them again: leave them out with `follow.exclude`."
+    ))
+}
+
+fn plan_named(ledger: &Ledger, name: &str) -> anyhow::Result<PlanId> {
+    let plans = ledger.plans()?;
+    let Some((plan, _)) = plans.iter().find(|(_, known)| known == name) else {
+        let names: Vec<_> = plans.iter().map(|(_, name)| name.as_str()).collect();
+        let mistake = Diagnostic::new(format!("no plan named `{name}` has run on this dataset"));
+        return Err(mistake.help(format!("these have: {}", names.join(", "))).into());
+    };
+    Ok(*plan)
+}

@@ -1,0 +1,151 @@
+//! Keeps a part of a document, or an error page that is served with status 200, from replacing good data.
+//!
+//! Such a page often has triples: its site's Open Graph tags, or a description of the site.
+
+use oxrdf::vocab::rdf;
+use oxrdf::{NamedOrBlankNode, Triple};
+use rustc_hash::FxHashSet;
+
+use super::report::Found;
+use crate::crawler::effect::Context;
+use crate::crawler::outbox::Outbox;
+use crate::crawler::source::Fault;
+use crate::ledger::{Document, Role, UriRecord};
+use crate::skolem::is_skolem;
+
+/// Namespaces of what any page of a site may carry, without their scheme.
+const BOILERPLATE: [&str; 6] = [
+    "ogp.me/",
+    "opengraphprotocol.org/",
+    "www.facebook.com/",
+    "dev.twitter.com/",
+    "www.w3.org/1999/xhtml/",
+    "www.w3.org/ns/rdfa#",
+];
+
+/// A subject, or `None` for any blank node, with one of its properties.
+type Topic = (Option<String>, String);
+
+/// What a page or a JSON answer speaks of, boilerplate aside.
+struct Page {
+    topics: FxHashSet<Topic>,
+    declares_ranges: bool,
+}
+
+/// Why what a visit found may not take the place of what the URI, or the URL that it led to, had before.
+pub fn objection(
+    cx: &Context,
+    outbox: &Outbox,
+    uri: &UriRecord,
+    found: &Found,
+) -> anyhow::Result<Option<Fault>> {
+    let ledger = &cx.ledger;
+    let (mut replaced, part, page);
+    match found {
+        Found::Fetched(fetched) => {
+            let content = &fetched.content;
+            if !content.is_partial && !content.may_be_an_error_page {
+                return Ok(None);
+            }
+            replaced = Vec::from_iter(ledger.document_of(uri)?);
+            replaced.extend(ledger.document_at(fetched.url.as_str())?);
+            replaced.dedup_by_key(|old| old.id);
+            // Under another wrapper, or after a harvest, nothing need carry over.
+            replaced.retain(|old| {
+                old.digest.as_ref() != Some(&content.digest)
+                    && (old.role == fetched.role || !matches!(old.role, Role::Endpoint | Role::Sitemap))
+                    && (content.is_partial || old.settings == fetched.settings.digest(old.role))
+            });
+            part = content.is_partial.then(|| content.first_error.clone());
+            let mut topics = FxHashSet::default();
+            for edition in content.edition.iter().filter(|_| !replaced.is_empty()) {
+                for triple in edition.kept.iter().chain(edition.findings.iter().map(|it| Ok(it?.triple))) {
+                    topics.extend(topic_of(&triple?));
+                }
+            }
+            let declares_ranges = !content.declarations.is_empty();
+            page = content.may_be_an_error_page.then_some(Page { topics, declares_ranges });
+        }
+        // The URI may now redirect to a document that is already known.
+        Found::Fresh(url) | Found::NotModified(url, _) => {
+            let new = uri.document.map_or(Ok(None), |_| ledger.document_at(url))?;
+            let Some(new) = new.filter(|new| uri.document != Some(new.id)) else { return Ok(None) };
+            replaced = Vec::from_iter(ledger.document_of(uri)?);
+            part = new.is_partial.then(|| new.first_error.clone());
+            let mut topics = FxHashSet::default();
+            any_topic(cx, outbox, new.graph.as_deref().filter(|_| is_a_page(&new)), |topic| {
+                topics.insert(topic);
+                false
+            })?;
+            let declares_ranges = !ledger.declarations_in(new.id)?.is_empty();
+            page = is_a_page(&new).then_some(Page { topics, declares_ranges });
+        }
+    }
+    for old in &replaced {
+        let is_whole = !old.is_partial && (old.graph.is_none() || old.triples + old.rejected > 0);
+        if let Some(reason) = part.as_ref().filter(|_| is_whole) {
+            let reason = reason.as_deref().unwrap_or_default();
+            return Ok(Some(Fault::failed("incomplete", format!("only a part could be read: {reason}"))));
+        }
+        if let Some(page) = &page
+            && !may_replace(cx, outbox, page, old)?
+        {
+            let message = "the answer has none of the earlier data, so it is taken for an error page; \
+                           if it is right, `forget` the URI in this dataset and crawl again";
+            return Ok(Some(Fault::failed("error page", message)));
+        }
+    }
+    Ok(None)
+}
+
+fn may_replace(cx: &Context, outbox: &Outbox, page: &Page, old: &Document) -> anyhow::Result<bool> {
+    if old.graph.is_none() {
+        return Ok(page.declares_ranges || cx.ledger.declarations_in(old.id)?.is_empty());
+    }
+    // A page may change all of its markup. RDF that turns into a page must carry something over.
+    if is_a_page(old) && !page.topics.is_empty() {
+        return Ok(true);
+    }
+    let mut had_data = false;
+    let carries_over = any_topic(cx, outbox, old.graph.as_deref(), |topic| {
+        had_data = true;
+        page.topics.contains(&topic)
+    });
+    Ok(carries_over? || !had_data)
+}
+
+/// Reads a graph's topics until one is found.
+fn any_topic(
+    cx: &Context,
+    outbox: &Outbox,
+    graph: Option<&str>,
+    mut is_found: impl FnMut(Topic) -> bool,
+) -> anyhow::Result<bool> {
+    let Some(graph) = graph else { return Ok(false) };
+    outbox.read(cx, graph, |triples| {
+        for triple in triples {
+            if topic_of(&triple?).is_some_and(&mut is_found) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    })
+}
+
+fn is_a_page(document: &Document) -> bool {
+    document.headers.media_type().is_some_and(|media_type| media_type.contains("html"))
+}
+
+fn topic_of(triple: &Triple) -> Option<Topic> {
+    let property = triple.predicate.as_str();
+    // Undeclared names such as `twitter:card` are read as IRIs with a scheme of their own.
+    let name = property.strip_prefix("http://").or_else(|| property.strip_prefix("https://"))?;
+    if triple.predicate == rdf::TYPE || BOILERPLATE.iter().any(|namespace| name.starts_with(namespace)) {
+        return None;
+    }
+    let subject = match &triple.subject {
+        NamedOrBlankNode::NamedNode(node) if !is_skolem(node.as_str()) => Some(node.as_str().to_owned()),
+        _ => None,
+    };
+    Some((subject, property.to_owned()))
+}

@@ -1,0 +1,124 @@
+//! Which URIs lead to a document, which of them names its graph, and what happens when they part.
+
+use super::assign::name_of;
+use crate::crawler::edition::Counts;
+use crate::crawler::effect::{Context, Effect};
+use crate::ledger::{Document, DocumentId, Result, Role, State, UriRecord};
+use crate::time::Timestamp;
+use crate::uri::wire_url;
+
+/// Saves a URI that has come to lead to another document than `earlier`, or to none.
+pub fn relink(cx: &Context, uri: &UriRecord, earlier: Option<DocumentId>) -> Result<()> {
+    cx.ledger.save_uri(uri)?;
+    if uri.document == earlier {
+        return Ok(());
+    }
+    if uri.role.is_look_up() {
+        cx.emit(Effect::Declared(uri.clone().into()));
+        return Ok(());
+    }
+    if earlier.is_some() {
+        cx.ledger
+            .plans_reaching(uri.id)?
+            .into_iter()
+            .try_for_each(|(plan, _)| cx.ledger.note_lost_links(plan))?;
+    }
+    cx.ledger.expand_uri(uri.id)?;
+    cx.emit(Effect::Relinked { uri: uri.id, had_a_document: earlier.is_some() });
+    Ok(())
+}
+
+pub fn make_due(cx: &Context, uri: UriRecord) -> Result<()> {
+    cx.emit(Effect::Due(uri.host));
+    cx.ledger.save_uri(&UriRecord { next_visit: None, ..uri })
+}
+
+/// Has a document read again without validators, by whichever of its URIs comes first.
+pub fn distrust(cx: &Context, document: &mut Document) -> Result<()> {
+    document.digest = None;
+    cx.ledger.save_document(document)?;
+    let uris = cx.ledger.uris_of(document.id)?.into_iter();
+    uris.filter(|uri| uri.role.is_data()).try_for_each(|uri| make_due(cx, uri))
+}
+
+/// Passes a document on from the URI that owned it to another that leads to it, if there is one.
+/// The graph goes on under the heir's name, so that an alias never loses its data or shows another's.
+pub fn pass_on(cx: &Context, mut document: Document, owner: &UriRecord, horizon: Timestamp) -> Result<bool> {
+    // If all the URIs are about to leave, the one that is visited last spares the others a turn.
+    let others = cx.ledger.uris_of(document.id)?.into_iter().filter(|other| other.url != owner.url);
+    let heir = others.max_by_key(|uri| (uri.role.is_data(), uri.is_wanted(), uri.next_visit, uri.id));
+    let Some(heir) = heir else { return Ok(false) };
+    document.owner = heir.id;
+    let is_own_name = |graph: &String| {
+        wire_url(graph).is_some_and(|url| url.as_str() == document.url && document.url != owner.url)
+    };
+    let name = name_of(&heir);
+    match document.graph.clone() {
+        None => {}
+        Some(_) if !heir.role.is_data() => remove_graph(cx, &mut document)?,
+        Some(graph) if is_own_name(&graph) => {}
+        Some(_) if cx.ledger.document_named(&name)?.is_some() => return Ok(false),
+        Some(graph) => {
+            cx.emit(Effect::Renamed { from: graph.clone(), to: name.clone() });
+            cx.emit(Effect::Removed { graph, triples: document.triples });
+            document.graph = Some(name);
+            // Its blank nodes hang on the name.
+            document.digest = None;
+            if heir.next_visit > Some(horizon) {
+                make_due(cx, heir)?;
+            }
+        }
+    }
+    cx.ledger.save_document(&mut document).map(|()| true)
+}
+
+/// Sees to the document that a URI has left.
+pub fn leave(cx: &Context, uri: &UriRecord, document: Option<DocumentId>, horizon: Timestamp) -> Result<()> {
+    let document = document.map_or(Ok(None), |id| cx.ledger.document(id))?;
+    match document.filter(|document| document.owner == uri.id) {
+        Some(document) if !pass_on(cx, document.clone(), uri, horizon)? => remove(cx, document),
+        _ => Ok(()),
+    }
+}
+
+/// Takes a document's graph away. The caller saves the record.
+pub fn remove_graph(cx: &Context, document: &mut Document) -> Result<()> {
+    let Some(graph) = document.graph.take() else { return Ok(()) };
+    tracing::info!(graph, "removed");
+    cx.monitor.tally().removed += 1;
+    cx.ledger.clear_graph_records(document.id)?;
+    cx.emit(Effect::Recounted { document: document.id, counts: Counts::default() });
+    cx.emit(Effect::Removed { graph, triples: document.triples });
+    document.role = Role::Vocabulary;
+    document.graph_digest = None;
+    document.triples = 0;
+    document.rejected = 0;
+    Ok(())
+}
+
+/// Removes a document. The URIs that led to it are asked again, to see where they lead now.
+pub fn remove(cx: &Context, mut document: Document) -> Result<()> {
+    remove_graph(cx, &mut document)?;
+    cx.ledger.delete_document(document.id)?;
+    cx.ledger.uris_of(document.id)?.into_iter().try_for_each(|uri| detach(cx, uri))
+}
+
+/// Parts a URI from its document until it is visited again.
+pub fn detach(cx: &Context, uri: UriRecord) -> Result<()> {
+    cx.emit(Effect::Due(uri.host));
+    let earlier = uri.document;
+    relink(cx, &UriRecord { state: State::Queued, document: None, next_visit: None, ..uri }, earlier)
+}
+
+/// Removes a document that nothing wants as data. Its ranges stay if a look-up leads to it.
+pub fn prune(cx: &Context, id: DocumentId) -> Result<()> {
+    let Some(mut document) = cx.ledger.document(id)? else { return Ok(()) };
+    let (look_ups, others): (Vec<_>, Vec<_>) =
+        cx.ledger.uris_of(id)?.into_iter().partition(|uri| uri.role.is_look_up());
+    others.iter().try_for_each(|uri| cx.ledger.delete_uri(uri.id))?;
+    cx.monitor.beat();
+    let Some(heir) = look_ups.first() else { return remove(cx, document) };
+    document.owner = heir.id;
+    remove_graph(cx, &mut document)?;
+    cx.ledger.save_document(&mut document)
+}

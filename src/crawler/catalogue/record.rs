@@ -1,0 +1,275 @@
+//! Records the outcome of a visit, and sets the time of the next.
+
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use rustc_hash::FxBuildHasher;
+
+use super::guard;
+use super::ownership::{leave, pass_on, relink, remove, remove_graph};
+use super::parts::keep_superseded;
+use super::report::{Fetched, Found, Report, Terms};
+use crate::crawler::effect::{Context, Effect};
+use crate::crawler::outbox::Outbox;
+use crate::crawler::source::{self, Fault, LOCAL_CAUSE, ReadSettings};
+use crate::ledger::{Document, Failure, Result, Role, State, UriRecord};
+use crate::revisit::Hints;
+
+/// A document is removed after this many visits in a row were answered with 404.
+const MISSES_BEFORE_REMOVAL: u32 = 3;
+
+/// Returns the URI's record as it is afterwards.
+pub fn record(cx: &Context, outbox: &Outbox, report: Report, terms: &Terms) -> anyhow::Result<UriRecord> {
+    // The record may have changed while the visit was under way, or been forgotten.
+    let current =
+        cx.ledger.uri(report.uri.id)?.filter(|uri| uri.url == report.uri.url && uri.role == report.uri.role);
+    let Some(mut uri) = current else { return Ok(report.uri) };
+    if !report.outcome.as_ref().is_err_and(Fault::is_a_postponement) {
+        uri.redirects = report.redirects;
+        uri.status = report.status;
+        uri.fetched_at = Some(cx.now);
+    }
+    let outcome = match report.outcome {
+        Ok(found) => guard::objection(cx, outbox, &uri, &found)?.map_or(Ok(found), Err),
+        fault => fault,
+    };
+    let mut visit = Visit { cx, terms, uri };
+    match outcome {
+        Ok(found) => visit.succeed(found)?,
+        Err(fault) => visit.fail(fault, report.url.as_ref().map(url::Url::as_str))?,
+    }
+    cx.monitor.tally().vocabulary_look_ups += u64::from(visit.uri.role == Role::Vocabulary);
+    Ok(visit.uri)
+}
+
+struct Visit<'a> {
+    cx: &'a Context,
+    terms: &'a Terms,
+    uri: UriRecord,
+}
+
+impl Visit<'_> {
+    fn succeed(&mut self, found: Found) -> Result<()> {
+        let ledger = &self.cx.ledger;
+        let document = match found {
+            Found::Fresh(url) => ledger.document_at(&url)?,
+            Found::NotModified(url, headers) => {
+                match ledger.document_at(&url)?.filter(|it| it.digest.is_some()) {
+                    Some(mut document) => {
+                        document.headers.update(headers);
+                        self.confirm(&mut document).map(|()| Some(document))?
+                    }
+                    None => None,
+                }
+            }
+            Found::Fetched(fetched) => self.take_in(*fetched)?,
+        };
+        // It was renamed or removed while the visit was under way, so the URI stays due.
+        let Some(document) = document else { return Ok(()) };
+        let latest = (document.fetched_at + self.terms.policy.max)
+            .max(self.terms.due.horizon + Duration::from_millis(1));
+        self.uri.state = State::Stored;
+        self.uri.fetched_at = Some(document.fetched_at);
+        self.uri.next_visit = Some(document.next_visit.min(latest));
+        self.uri.failure = None;
+        self.uri.failures = 0;
+        self.uri.misses = 0;
+        self.lead_to(Some(&document))
+    }
+
+    fn lead_to(&mut self, document: Option<&Document>) -> Result<()> {
+        let earlier = std::mem::replace(&mut self.uri.document, document.map(|document| document.id));
+        relink(self.cx, &self.uri, earlier)?;
+        leave(self.cx, &self.uri, earlier.filter(|_| earlier != self.uri.document), self.terms.due.horizon)
+    }
+
+    fn take_in(&mut self, fetched: Fetched) -> Result<Option<Document>> {
+        let Self { cx, uri, .. } = &*self;
+        let Fetched { url, role, settings, graph, is_alias, mut headers, content } = fetched;
+        let known = cx.ledger.document_at(url.as_str())?;
+        if is_alias && known.as_ref().is_none_or(|known| known.graph != graph) {
+            return Ok(None);
+        }
+        let mut document = self.continued_record(known, url.as_str(), graph.as_deref())?;
+        let earlier = document.clone();
+        if content.has_other_sources || content.is_partial {
+            headers.forget_validators();
+        }
+        document.headers = headers;
+        document.role = role;
+        document.settings = settings.digest(role);
+        document.parser = Some(ReadSettings::PARSER.to_owned());
+        document.contexts = content.contexts;
+        document.is_partial = content.is_partial;
+        document.syntax_errors = content.syntax_errors;
+        document.first_error = content.first_error;
+        let is_in_another_role = role.precedence() != earlier.role.precedence();
+        if document.digest.as_ref() == Some(&content.digest) && document.graph == graph && !is_in_another_role
+        {
+            return self.confirm(&mut document).map(|()| Some(document));
+        }
+
+        if document.graph != graph {
+            remove_graph(cx, &mut document)?;
+            document.graph = graph;
+            document.role = role;
+            document.owner = uri.id;
+            document.first_seen = cx.now;
+        } else if let Some(digest) = &document.digest {
+            document.history.observe(cx.now.since(document.fetched_at), *digest != content.digest);
+        }
+        document.digest = Some(content.digest);
+        document.changed_at = cx.now;
+        self.schedule(&mut document);
+        if let Some(edition) = &content.edition {
+            document.triples = edition.kept.len();
+            document.rejected = edition.quarantined;
+            document.graph_digest = Some(edition.digest);
+            tracing::debug!(graph = document.graph, document.triples, document.rejected, "stored");
+            let mut tally = cx.monitor.tally();
+            tally.stored += 1;
+            tally.triples += document.triples;
+            tally.rejected += document.rejected;
+            tally.syntax_errors += u64::from(document.syntax_errors);
+        } else if let Some(error) = document.first_error.as_ref().filter(|_| role == Role::Ontology) {
+            tracing::warn!(ontology = uri.iri, error, "a part of the ontology could not be read");
+        }
+        cx.ledger.save_document(&mut document)?;
+        let is_new = earlier.id != document.id;
+        if let Some(edition) = content.edition {
+            let earlier = (earlier.graph == document.graph).then(|| earlier.clone().into());
+            cx.emit(Effect::Stored {
+                document: document.clone().into(),
+                edition: edition.into(),
+                plan: self.terms.plan,
+                earlier,
+            });
+        }
+
+        let mut listing = content.listing;
+        if source::of(role).lists_its_parts() && !is_in_another_role {
+            keep_superseded(&mut listing, cx.ledger.listing(document.id)?);
+        }
+        if !listing.is_empty() || earlier.role.precedence() > Role::Resource.precedence() {
+            cx.ledger.set_listing(document.id, &listing)?;
+        }
+        if cx.ledger.set_declarations(document.id, &content.declarations)? {
+            let look_ups = cx.ledger.uris_of(document.id)?.into_iter().filter(|uri| uri.role.is_look_up());
+            look_ups.for_each(|uri| cx.emit(Effect::Declared(uri.into())));
+        }
+        if !is_new {
+            cx.ledger.expand_again(document.id)?;
+        }
+        cx.emit(Effect::LinksChanged(document.id));
+        Ok(Some(document))
+    }
+
+    /// The record that a fetched document continues, or a new one. No other is left with its graph's name.
+    fn continued_record(&self, known: Option<Document>, url: &str, graph: Option<&str>) -> Result<Document> {
+        let Self { cx, uri, terms } = self;
+        let mut new =
+            Document { url: url.to_owned(), owner: uri.id, first_seen: cx.now, ..Document::default() };
+        let is_named_so = known.as_ref().is_some_and(|known| known.graph.as_deref() == graph);
+        let namesake =
+            graph.filter(|_| !is_named_so).map_or(Ok(None), |graph| cx.ledger.document_named(graph))?;
+        if let Some(namesake) = namesake {
+            let owner = cx.ledger.uri(namesake.owner)?.unwrap_or_else(|| uri.clone());
+            new.history = namesake.history.clone();
+            pass_on(cx, namesake.clone(), &owner, terms.due.horizon)?;
+            match cx.ledger.document(namesake.id)?.filter(|it| it.graph == namesake.graph) {
+                // The document has moved, and no other URI stays behind.
+                Some(moved) if known.is_none() && moved.owner == owner.id && owner.url == uri.url => {
+                    return Ok(Document { url: url.to_owned(), ..moved });
+                }
+                Some(in_the_way) => remove(cx, in_the_way)?,
+                None => {}
+            }
+        }
+        Ok(known.unwrap_or(new))
+    }
+
+    /// Records that a document is as it was.
+    fn confirm(&self, document: &mut Document) -> Result<()> {
+        document.history.observe(self.cx.now.since(document.fetched_at), false);
+        self.schedule(document);
+        self.cx.monitor.tally().unchanged += u64::from(document.graph.is_some());
+        tracing::debug!(uri = self.uri.iri, "unchanged");
+        self.cx.ledger.save_document(document)
+    }
+
+    fn schedule(&self, document: &mut Document) {
+        let now = self.cx.now;
+        let mut hints = Hints::from_headers(&document.headers.to_map(), now);
+        hints.age_of_change =
+            hints.age_of_change.or(self.uri.modified_at.map(|modified| now.since(modified)));
+        document.fetched_at = now;
+        document.next_visit = now + self.terms.policy.interval(&hints, &document.history, self.jitter_seed());
+    }
+
+    fn jitter_seed(&self) -> u64 {
+        FxBuildHasher.hash_one((&self.uri.url, self.cx.now))
+    }
+
+    fn fail(&mut self, fault: Fault, last_url: Option<&str>) -> Result<()> {
+        let (cx, policy) = (self.cx, self.terms.policy);
+        let misses = if matches!(fault, Fault::Missing(_)) { self.uri.misses.saturating_add(1) } else { 0 };
+        let (state, failure) = match fault {
+            Fault::Paused { host, until } => return self.wait_for_host(&host, until),
+            Fault::Local(message) => return self.wait_for_machine(message),
+            Fault::Missing(failure) if misses >= MISSES_BEFORE_REMOVAL => (State::Gone, failure),
+            Fault::Gone(failure) => (State::Gone, failure),
+            Fault::Failed(failure) | Fault::Missing(failure) => (State::Failed, failure),
+            Fault::Blocked(failure) => (State::Blocked, failure),
+        };
+        let (jitter_seed, uri) = (self.jitter_seed(), &mut self.uri);
+        let error = &failure.message;
+        match uri.role {
+            Role::Vocabulary => tracing::debug!(uri = uri.iri, error, "no range was found"),
+            Role::Ontology => tracing::warn!(ontology = uri.iri, error, "the ontology could not be had"),
+            role => tracing::info!(uri = uri.iri, role = role.name(), error, "{}", state.name()),
+        }
+        if !uri.role.is_look_up() {
+            let mut tally = cx.monitor.tally();
+            *if state == State::Blocked { &mut tally.blocked } else { &mut tally.failed } += 1;
+        }
+        // A document that went missing is looked for at growing intervals, since 404s are often a passing slip.
+        let is_for_good = state == State::Gone
+            && (misses == 0 || (misses == MISSES_BEFORE_REMOVAL && uri.document.is_none()));
+        uri.failures = if is_for_good { u32::MAX } else { uri.failures.saturating_add(1) };
+        uri.next_visit = Some(cx.now + policy.back_off(uri.failures, jitter_seed));
+        uri.state = state;
+        uri.failure = Some(failure);
+        uri.misses = misses;
+        if state != State::Gone {
+            return cx.ledger.save_uri(uri);
+        }
+        // A 410 is the end of the document at that URL, whichever URI meets it.
+        if let Some(gone) =
+            last_url.filter(|_| misses == 0).map_or(Ok(None), |url| cx.ledger.document_at(url))?
+        {
+            remove(cx, gone)?;
+        }
+        self.lead_to(None)
+    }
+
+    /// Leaves a host alone for as long as it asked, in this run and the next.
+    fn wait_for_host(&mut self, name: &str, until: crate::time::Timestamp) -> Result<()> {
+        tracing::warn!(host = name, %until, "the host asked for a pause");
+        let host = self.cx.ledger.pause_host(name, until)?;
+        let postponed = (host != self.uri.host).then_some((self.terms.plan, self.uri.id));
+        self.cx.emit(Effect::Paused { host, until, postponed });
+        if postponed.is_some() {
+            self.uri.next_visit = Some(until);
+        }
+        self.cx.ledger.save_uri(&self.uri)
+    }
+
+    /// The URI keeps its state and its count of failures. It is tried again soon, and at the next start.
+    fn wait_for_machine(&mut self, message: String) -> Result<()> {
+        tracing::error!(uri = self.uri.iri, error = message, "a fault of this machine has put off a visit");
+        self.cx.monitor.tally().local_fault.get_or_insert_with(|| format!("{}: {message}", self.uri.iri));
+        self.uri.failure = Some(Failure { cause: LOCAL_CAUSE.to_owned(), message });
+        self.uri.next_visit = Some(self.cx.now + self.terms.policy.min);
+        self.cx.ledger.save_uri(&self.uri)
+    }
+}

@@ -1,0 +1,36 @@
+//! The kinds of thing that a plan can start from, each a [`Source`] in a file of its own.
+
+mod collector;
+mod contexts;
+mod document;
+mod dump;
+mod endpoint;
+mod kind;
+mod outcome;
+mod parsers;
+mod session;
+mod sitemap;
+
+pub use kind::Source;
+pub use outcome::{Answer, Content, Fault, LOCAL_CAUSE, ReadSettings, Target};
+pub use parsers::Parsers;
+pub use session::Session;
+
+use crate::ledger::Role;
+use crate::plan::Plan;
+
+pub fn of(role: Role) -> &'static dyn Source {
+    match role {
+        Role::Resource => &document::Resource,
+        Role::Ontology => &document::Ontology,
+        Role::Vocabulary => &document::Vocabulary,
+        Role::Sitemap => &sitemap::Sitemap,
+        Role::Dump => &dump::Dump,
+        Role::Endpoint => &endpoint::Endpoint,
+    }
+}
+
+/// The IRIs that a plan itself names, each with its role.
+pub fn starting_points(plan: &Plan) -> impl Iterator<Item = (Role, &String)> {
+    Role::ALL.iter().flat_map(|&role| of(role).named_by(plan).iter().map(move |iri| (role, iri)))
+}

@@ -1,0 +1,155 @@
+//! What a source is asked for, and what it gives back.
+
+use std::collections::BTreeMap;
+
+use http::StatusCode;
+use url::Url;
+
+use crate::crawler::edition::Edition;
+use crate::extract::{ExtractError, Wrapper};
+use crate::fetch::FetchError;
+use crate::ledger::{Document, Failure, Headers, Listed, Role};
+use crate::time::Timestamp;
+use crate::typing::Declaration;
+
+/// The cause under which faults of this machine are recorded.
+pub const LOCAL_CAUSE: &str = "this machine";
+
+/// One URL on a visit's way, and what is to become of its triples.
+pub struct Target {
+    pub url: Url,
+    /// The URL as a valid IRI.
+    pub base: String,
+    /// The URI that is being visited, as a valid IRI.
+    pub iri: String,
+    /// What the URL is read as.
+    pub role: Role,
+    pub settings: ReadSettings,
+    /// `None` if its triples are not stored.
+    pub graph: Option<String>,
+    /// The record of the URL, and whether that is due.
+    pub known: Option<Box<Document>>,
+    pub is_due: bool,
+    /// Whether the crawl can do without it.
+    pub is_optional: bool,
+    /// Of the response, once there is one.
+    pub status: Option<u16>,
+    pub headers: Headers,
+}
+
+/// A plan's say in how bytes become triples. When it changes, a 304 is no use.
+#[derive(Clone)]
+pub struct ReadSettings {
+    pub skolem_base: String,
+    pub wrapper: Option<Wrapper>,
+}
+
+impl ReadSettings {
+    /// A new release may read the same bytes better.
+    pub const PARSER: &str = env!("CARGO_PKG_VERSION");
+
+    /// The ledger keeps these, so the function must not change.
+    pub fn digest(&self, role: Role) -> String {
+        let role = if role.is_look_up() { Role::Resource } else { role };
+        let wrapper = self.wrapper.as_ref().map(Wrapper::fingerprint).unwrap_or_default();
+        let settings = format!("{} {} {wrapper}", role.name(), self.skolem_base);
+        blake3::hash(settings.as_bytes()).to_hex()[..12].to_owned()
+    }
+}
+
+pub enum Answer {
+    Redirect(String),
+    NotModified,
+    Content(Box<Content>),
+    /// A page that names RDF versions of itself.
+    Alternates {
+        iris: Vec<String>,
+        has_own_data: bool,
+    },
+}
+
+#[derive(Default)]
+pub struct Content {
+    /// The same for the same set of triples, in whatever order and with whatever blank node labels.
+    pub digest: String,
+    /// `None` if the document is not stored as data.
+    pub edition: Option<Edition>,
+    pub declarations: BTreeMap<String, Declaration>,
+    pub listing: Vec<Listed>,
+    /// The remote JSON-LD contexts that it needed, each with a digest.
+    pub contexts: BTreeMap<String, String>,
+    pub syntax_errors: u32,
+    pub first_error: Option<String>,
+    /// Whether it draws on more than the one response, whose validators then do not cover it.
+    pub has_other_sources: bool,
+    /// Whether a part is missing that a later visit may bring.
+    pub is_partial: bool,
+    /// Pages and JSON answers may report a fault under status 200, and still give triples.
+    pub may_be_an_error_page: bool,
+}
+
+/// Why a visit brought nothing.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Fault {
+    #[error("{}", .0.message)]
+    Failed(Failure),
+    /// A 404.
+    #[error("{}", .0.message)]
+    Missing(Failure),
+    /// A 410.
+    #[error("{}", .0.message)]
+    Gone(Failure),
+    /// By robots.txt or the address guard.
+    #[error("{}", .0.message)]
+    Blocked(Failure),
+    #[error("{host} asked not to be visited before {until}")]
+    Paused { host: String, until: Timestamp },
+    /// Of this machine, such as a full disk. It says nothing of the publisher.
+    #[error("{0}")]
+    Local(String),
+}
+
+impl Fault {
+    pub fn failed(cause: &str, message: impl ToString) -> Self {
+        Self::Failed(Failure { cause: cause.to_owned(), message: message.to_string() })
+    }
+
+    pub fn of_status(status: StatusCode) -> Self {
+        let failure = Failure {
+            cause: format!("HTTP {}", status.as_u16()),
+            message: format!("the server answered {status}"),
+        };
+        match status {
+            StatusCode::NOT_FOUND => Self::Missing(failure),
+            StatusCode::GONE => Self::Gone(failure),
+            _ => Self::Failed(failure),
+        }
+    }
+
+    /// Whether it says nothing of the URL, and only puts the visit off.
+    pub fn is_a_postponement(&self) -> bool {
+        matches!(self, Self::Paused { .. } | Self::Local(_))
+    }
+}
+
+impl From<FetchError> for Fault {
+    fn from(error: FetchError) -> Self {
+        match error {
+            FetchError::Paused { host, until } => Self::Paused { host, until },
+            FetchError::Local(message) => Self::Local(message),
+            _ if error.is_blocked() => {
+                Self::Blocked(Failure { cause: error.cause().to_owned(), message: error.to_string() })
+            }
+            _ => Self::failed(error.cause(), &error),
+        }
+    }
+}
+
+impl From<ExtractError> for Fault {
+    fn from(error: ExtractError) -> Self {
+        match error {
+            ExtractError::Io(_) => Self::Local(error.to_string()),
+            error => Self::failed(error.cause(), &error),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The tools that one plan lends to its sources.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::{HeaderMap, StatusCode};
+use parking_lot::Mutex;
+use url::Url;
+
+use super::collector::Collector;
+use super::contexts::ContextCache;
+use super::outcome::{Answer, Fault, ReadSettings, Target};
+use super::parsers::Parsers;
+use crate::crawler::types::Filter;
+use crate::extract::{Contexts, ExtractError};
+use crate::fetch::{Fetcher, Request, Response};
+use crate::ledger::{Headers, PlanId};
+use crate::memory::Cache;
+use crate::plan::Plan;
+use crate::skolem::Scope;
+use crate::spool::Scratch;
+use crate::time::{Clock, Timestamp};
+
+pub struct Session {
+    pub id: PlanId,
+    pub plan: Arc<Plan>,
+    pub(super) fetcher: Fetcher,
+    pub(super) clock: Clock,
+    /// The latest downloads of vocabularies, so that one which is then wanted as data is not downloaded again.
+    pub(super) vocabularies: Mutex<Cache<Url, (HeaderMap, Bytes, Timestamp)>>,
+    contexts: ContextCache,
+    parsers: Arc<Parsers>,
+    filter: Filter,
+    scratch: Scratch,
+}
+
+impl Session {
+    pub fn new(
+        (id, plan): (PlanId, Arc<Plan>),
+        fetcher: Fetcher,
+        clock: Clock,
+        parsers: Arc<Parsers>,
+        filter: Filter,
+        scratch: Scratch,
+    ) -> Self {
+        let vocabularies = Mutex::new(Cache::new(32 << 20));
+        Self {
+            id,
+            plan,
+            fetcher,
+            clock,
+            vocabularies,
+            contexts: ContextCache::default(),
+            parsers,
+            filter,
+            scratch,
+        }
+    }
+
+    /// Sends a request, conditional if it can be. It goes on with the response only if that has a body to read.
+    pub(super) async fn get(
+        &self,
+        target: &mut Target,
+        mut request: Request,
+    ) -> Result<ControlFlow<Answer, Response>, Fault> {
+        if let Some(headers) = self.validators(target).await {
+            request.etag = headers.get("etag").map(str::to_owned);
+            request.last_modified = headers.get("last-modified").map(str::to_owned);
+        }
+        request.is_optional = target.is_optional;
+        let response = self.fetcher.send(&request).await?;
+        target.status = Some(response.status.as_u16());
+        target.headers = Headers::of(&response.headers);
+        if let Some(location) = response.location() {
+            return Ok(ControlFlow::Break(Answer::Redirect(location?)));
+        }
+        match response.status {
+            StatusCode::NOT_MODIFIED if request.etag.is_some() || request.last_modified.is_some() => {
+                Ok(ControlFlow::Break(Answer::NotModified))
+            }
+            StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION => Ok(ControlFlow::Continue(response)),
+            status => Err(Fault::of_status(status)),
+        }
+    }
+
+    /// The stored headers, if the same bytes would give the same graph again.
+    async fn validators<'a>(&self, target: &'a Target) -> Option<&'a Headers> {
+        let known = target.known.as_deref().filter(|known| {
+            known.digest.is_some()
+                && known.graph == target.graph
+                && known.settings == target.settings.digest(target.role)
+                && known.parser.as_deref() == Some(ReadSettings::PARSER)
+        })?;
+        for (iri, earlier) in &known.contexts {
+            let context = self.contexts.get(iri, &self.fetcher, &self.plan, self.clock.now()).await;
+            if context.is_ok_and(|(_, digest)| digest != *earlier) {
+                return None;
+            }
+        }
+        Some(&known.headers)
+    }
+
+    /// Runs a parser until it has all the remote contexts that it asks for. `size` is as for [`Parsers::run`].
+    pub(super) async fn parse(
+        &self,
+        size: Option<usize>,
+        parse: impl Fn(&Contexts) -> Result<Answer, ExtractError> + Send + Sync + 'static,
+    ) -> Result<Answer, Fault> {
+        let (parse, mut contexts, mut digests) = (Arc::new(parse), Contexts::default(), BTreeMap::new());
+        loop {
+            let (parse, known) = (Arc::clone(&parse), contexts.clone());
+            let result = self.parsers.run(size, move || parse(&known)).await;
+            let iris = match result
+                .map_err(|error| Fault::failed("internal error", format!("the parser gave up: {error}")))?
+            {
+                Err(ExtractError::NeedsContexts(iris)) => iris,
+                Ok(Answer::Content(mut content)) => {
+                    content.contexts = digests;
+                    return Ok(Answer::Content(content));
+                }
+                other => return Ok(other?),
+            };
+            for iri in iris {
+                let (context, digest) =
+                    match self.contexts.get(&iri, &self.fetcher, &self.plan, self.clock.now()).await {
+                        Ok((context, digest)) => (Ok(context), digest),
+                        Err(fault) if fault.is_a_postponement() => return Err(fault),
+                        Err(fault) => (Err(fault.to_string()), String::new()),
+                    };
+                digests.insert(iri.clone(), digest);
+                contexts.insert(iri, context);
+            }
+        }
+    }
+
+    /// Makes collectors for the target's triples, on any thread.
+    pub(super) fn collectors(&self, target: &Target) -> impl Fn() -> Collector + Send + Sync + use<> {
+        let (plan, scratch, name) = (Arc::clone(&self.plan), self.scratch.clone(), name_of(target));
+        let filter = target.graph.as_ref().map(|_| self.filter.clone());
+        move || Collector::new(&scope(&plan, &name), filter.clone(), &scratch)
+    }
+}
+
+/// The name that a document's blank nodes hang on.
+pub(super) fn name_of(target: &Target) -> String {
+    target.graph.clone().unwrap_or_else(|| target.base.clone())
+}
+
+pub(super) fn scope<'a>(plan: &'a Plan, graph: &'a str) -> Scope<'a> {
+    Scope { base: &plan.skolem_base, dataset: plan.dataset.as_str(), graph }
+}
