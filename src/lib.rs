@@ -3,6 +3,7 @@
 //! The product is the `ldcrawl` command, and the library's only entry point runs it.
 //! `docs/architecture.md` maps the modules.
 
+mod allocator;
 mod cli;
 mod crawler;
 mod diagnostic;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 pub use super::location::Data;
+pub use super::query::QueryMemory;
 use crate::plan::DatasetName;
 use crate::store::{export, results};
 
@@ -240,7 +241,9 @@ pub struct Serve {
     #[arg(long, env = "LDCRAWL_MAX_QUERIES", default_value = "8", value_name = "N")]
     pub max_queries: std::num::NonZeroUsize,
     #[command(flatten)]
-    pub memory: CrawlMemory,
+    pub crawl_memory: CrawlMemory,
+    #[command(flatten)]
+    pub query_memory: QueryMemory,
     #[command(flatten)]
     pub data: Data,
 }
@@ -266,6 +269,8 @@ pub struct Query {
     /// Query the crawl records instead of the data
     #[arg(long)]
     pub records: bool,
+    #[command(flatten)]
+    pub memory: QueryMemory,
     #[command(flatten)]
     pub data: Data,
 }
@@ -300,6 +305,8 @@ pub struct Walk {
     /// [default: table]
     #[arg(long, ignore_case = true)]
     pub format: Option<results::Format>,
+    #[command(flatten)]
+    pub memory: QueryMemory,
     #[command(flatten)]
     pub data: Data,
 }

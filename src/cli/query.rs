@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::Context;
+use bytesize::ByteSize;
 use oxrdf::NamedNode;
 
 use super::args::{Data, Export, Query, Walk};
@@ -16,6 +17,29 @@ use crate::plan::{Plan, has_extension, read_text};
 use crate::prefixes::Prefixes;
 use crate::report::Records;
 use crate::store::{NoAliases, export, results, sparql};
+
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct QueryMemory {
+    /// The memory that queries may hold, all together. One that outgrows it fails
+    #[arg(long = "query-memory", env = "LDCRAWL_QUERY_MEMORY", default_value = "512MiB", value_name = "SIZE", value_parser = parse_memory)]
+    pub size: ByteSize,
+}
+
+fn parse_memory(text: &str) -> Result<ByteSize, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|&size| size >= ByteSize::mb(1))
+        .ok_or("expected a size of 1MB or more, such as 2GiB")
+}
+
+impl QueryMemory {
+    fn options(self) -> sparql::Options {
+        sparql::Options {
+            memory: Some(sparql::MemoryBudget::new(self.size, 1)),
+            ..sparql::Options::default()
+        }
+    }
+}
 
 pub fn run(args: &Query, out: &mut dyn Write) -> anyhow::Result<()> {
     let text = match &args.file {
@@ -30,7 +54,7 @@ pub fn run(args: &Query, out: &mut dyn Write) -> anyhow::Result<()> {
             .into());
     }
     let answer = if args.records { answer_from_records } else { answer };
-    answer(&text, &args.data, args.format, out).map_err(|error| {
+    answer(&text, &args.data, args.format, args.memory.options(), out).map_err(|error| {
         match (&args.file, error.downcast_ref::<Diagnostic>()) {
             (Some(path), Some(mistake)) => mistake.clone().in_file(&path.to_string_lossy()).into(),
             _ => error,
@@ -42,24 +66,21 @@ fn answer_from_records(
     text: &str,
     data: &Data,
     format: Option<results::Format>,
+    options: sparql::Options,
     out: &mut dyn Write,
 ) -> anyhow::Result<()> {
     let ledger = data.home().read_ledger(&data.name())?;
     let mut prefixes = ledger.prefixes()?;
     Records::add_prefixes(&mut prefixes);
     let (query, records) = (sparql::parse(text, &prefixes)?, Records(&ledger));
-    results::write(
-        sparql::evaluate(&query, &records, &NoAliases, sparql::Options::default())?,
-        format,
-        &prefixes,
-        out,
-    )
+    results::write(sparql::evaluate(&query, &records, &NoAliases, options)?, format, &prefixes, out)
 }
 
 pub fn answer(
     text: &str,
     data: &Data,
     format: Option<results::Format>,
+    options: sparql::Options,
     out: &mut dyn Write,
 ) -> anyhow::Result<()> {
     let ledger = data.home().read_ledger(&data.name());
@@ -71,17 +92,12 @@ pub fn answer(
     };
     data.home().read(&data.name(), |dataset| {
         let snapshot = dataset.graphs.snapshot()?;
-        results::write(
-            sparql::evaluate(&query, &*snapshot, &ledger, sparql::Options::default())?,
-            format,
-            &prefixes,
-            out,
-        )
+        results::write(sparql::evaluate(&query, &*snapshot, &ledger, options)?, format, &prefixes, out)
     })
 }
 
 pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
-    let Walk { uri, path, fetch, format, data } = args;
+    let Walk { uri, path, fetch, format, memory, data } = args;
     let prefixes = match data.home().read_ledger(&data.name()) {
         Err(_) if *fetch => Prefixes::default(),
         ledger => ledger?.prefixes()?,
@@ -100,7 +116,13 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
         (plan.follow.paths, plan.dataset, plan.prefixes) = (Some(automaton), data.name(), prefixes);
         crawl::crawl(Plans::new(vec![plan])?, data, false, crate::crawler::DEFAULT_MEMORY).into_result()?;
     }
-    answer(&format!("SELECT DISTINCT ?node {{ {start} {path}\n?node }} ORDER BY ?node"), data, *format, out)
+    answer(
+        &format!("SELECT DISTINCT ?node {{ {start} {path}\n?node }} ORDER BY ?node"),
+        data,
+        *format,
+        memory.options(),
+        out,
+    )
 }
 
 pub fn export(Export { format, output, data }: &Export, out: &mut dyn Write) -> anyhow::Result<()> {

@@ -81,7 +81,7 @@ async fn serve(
         TcpListener::bind(args.listen).await.with_context(|| format!("cannot listen on {}", args.listen))?;
     let address = listener.local_addr()?;
     start(crawler, plans)?;
-    let protocol = Protocol::new(args.query_timeout, args.max_queries.get());
+    let protocol = Protocol::new(args.query_timeout, args.max_queries.get(), args.memory.size);
     let server = tokio::spawn(server::serve(listener, server::router(Arc::clone(crawler), protocol, access)));
     tracing::info!(%address, "listening, with the SPARQL endpoint at http://{address}/sparql");
     notify(&[NotifyState::Ready, NotifyState::Status(&format!("Listening on {address}"))]);

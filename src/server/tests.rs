@@ -43,7 +43,7 @@ impl Site {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap();
         let access = Access::new(address, Some(TOKEN), &[], &[]).unwrap();
-        let protocol = Protocol::new(Duration::from_secs(60), 2);
+        let protocol = Protocol::new(Duration::from_secs(60), 2, bytesize::ByteSize::mib(64));
         tokio::spawn(serve(listener, router(Arc::clone(&crawler), protocol, access)));
         crate::fetch::install_tls_provider();
         let client = reqwest::Client::builder().no_proxy().build().unwrap();

@@ -169,6 +169,11 @@ pub trait Snapshot {
 /// The other names of graphs. Asked only about a name that is not itself a graph.
 pub trait Aliases {
     fn graph_of(&self, iri: &str) -> Option<String>;
+
+    /// False spares a query the search for aliases.
+    fn has_any(&self) -> bool {
+        true
+    }
 }
 
 /// For data in which every graph has just one name.
@@ -177,6 +182,10 @@ pub struct NoAliases;
 impl Aliases for NoAliases {
     fn graph_of(&self, _: &str) -> Option<String> {
         None
+    }
+
+    fn has_any(&self) -> bool {
+        false
     }
 }
 

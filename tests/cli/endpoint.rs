@@ -29,6 +29,17 @@ fn each_route_gives_what_was_crawled() {
 }
 
 #[test]
+fn a_query_that_outgrows_its_memory_fails_alone() {
+    let t = Trial::new();
+    let daemon = serving(&t, &["--query-memory", "2MiB"]);
+    let query = format!("SELECT (REPLACE(?x, 'a', ?x) AS ?y) {{ VALUES ?x {{ '{}' }} }}", "a".repeat(2000));
+    let (status, body) = daemon.get("/sparql", &[("query", &query)]);
+    assert_eq!(status, 400);
+    assert_mentions(body, &["2.0 MiB", "LDCRAWL_QUERY_MEMORY"]);
+    daemon.await_labels(&["x"]);
+}
+
+#[test]
 fn other_hosts_and_origins_are_answered_only_when_named() {
     for (flags, status, is_shared) in [
         (&[][..], 403, false),

@@ -58,6 +58,20 @@ fn a_bad_query_is_bad_usage_and_a_missing_store_a_failure() {
 }
 
 #[test]
+fn a_query_that_outgrows_its_memory_fails_and_names_the_setting() {
+    let mut t = crawled(&format!("<s> rdfs:label '{}' .", "a".repeat(2000)));
+    let query = "SELECT (STRLEN(REPLACE(?x, 'a', ?x)) AS ?n) { a:s rdfs:label ?x }";
+    assert_mentions(t.stdout(&["query", query]), &["4000000"]);
+    assert_mentions(
+        t.run(&["query", query, "--query-memory", "2MiB"]).expect(1).stderr,
+        &["2.0 MiB", "--query-memory"],
+    );
+    assert_mentions(t.refusal(&["query", query, "--query-memory", "512"]), &["2GiB"]);
+    t.env.extend([("LDCRAWL_QUERY_MEMORY", "3MiB".into())]);
+    assert_mentions(t.run(&["query", query]).expect(1).stderr, &["3.0 MiB"]);
+}
+
+#[test]
 fn names_may_hold_dots_and_a_star_keeps_the_order_of_the_text() {
     let t = crawled("<J._R._R._Tolkien> rdfs:label 'Tolkien' .");
     let query = "SELECT DISTINCT * { a:J._R._R._Tolkien ?says ?name. ?who ?says ?name } LIMIT 1";

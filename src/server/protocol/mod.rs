@@ -12,9 +12,9 @@ use std::time::Duration;
 use axum::extract::{OriginalUri, Request};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bytesize::ByteSize;
 use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, NamedNode, NamedOrBlankNode, Triple};
-use spareval::QueryTripleIter;
 use tokio::sync::Semaphore;
 
 use self::negotiation::Accept;
@@ -23,12 +23,11 @@ use self::streaming::Reply;
 use crate::diagnostic::Diagnostic;
 use crate::prefixes::Prefixes;
 use crate::store::results::{self, Format, Formulas};
-use crate::store::sparql::{self, Query, QueryEvaluationError, QueryResults, TooMuchMemory};
-use crate::store::{Aliases, Snapshot, StoreError, resolve_graph};
+use crate::store::sparql::{self, MemoryBudget, OutOfMemory, Query, QueryResults};
+use crate::store::{Aliases, Snapshot, resolve_graph};
 
 /// How long a request waits for one of the running queries to end.
 const QUEUE_TIME: Duration = Duration::from_secs(1);
-const MAX_HELD_VALUES: usize = 10_000_000;
 
 /// The data behind one route. Its methods are called on threads that may block.
 pub trait Source: Send + Sync + 'static {
@@ -41,20 +40,22 @@ pub trait Source: Send + Sync + 'static {
     ) -> anyhow::Result<()>;
 }
 
-/// Clones share one cap on parallel queries.
+/// Clones share one cap on parallel queries, and one budget of memory.
 #[derive(Clone)]
 pub struct Protocol {
     time_limit: Duration,
     slots: Arc<Semaphore>,
+    memory: MemoryBudget,
 }
 
 impl Protocol {
     /// The time limit covers a query from its start until the last byte of its results is sent.
-    pub fn new(time_limit: Duration, max_parallel: usize) -> Self {
+    pub fn new(time_limit: Duration, max_parallel: usize, memory: ByteSize) -> Self {
         Self {
             // Tokio's clock overflows on deadlines that are centuries away.
             time_limit: time_limit.min(Duration::from_secs(u32::MAX.into())),
             slots: Arc::new(Semaphore::new(max_parallel.clamp(1, Semaphore::MAX_PERMITS))),
+            memory: MemoryBudget::new(memory, max_parallel),
         }
     }
 
@@ -70,9 +71,10 @@ impl Protocol {
 
     async fn try_query(&self, source: Arc<dyn Source>, request: Request) -> Result<Response, Failure> {
         let accept = Accept::of(request.headers());
+        let base = own_url(&request);
         let parameters = match *request.method() {
             Method::GET | Method::HEAD if request.uri().query().is_none_or(str::is_empty) => {
-                return describe_service(&request, &accept);
+                return describe_service(base, &accept);
             }
             Method::GET | Method::HEAD => Parameters::of_url(request.uri())?,
             Method::POST => Parameters::of_post(request).await?,
@@ -88,10 +90,11 @@ impl Protocol {
         let (default_graphs, named_graphs) =
             (parameters.iris("default-graph-uri")?, parameters.iris("named-graph-uri")?);
         let formulas = if parameters.has("spreadsheet") { Formulas::Escape } else { Formulas::Keep };
+        let memory = self.memory.clone();
 
         self.run(move |reply| {
             let prefixes = source.prefixes()?;
-            let query = sparql::parse(&text, &prefixes)?;
+            let query = sparql::parse_with_base(&text, &prefixes, base.as_ref())?;
             let format = reply.choose(accept.best(match query {
                 Query::Select { .. } | Query::Ask { .. } => &Format::FOR_SOLUTIONS,
                 Query::Construct { .. } | Query::Describe { .. } => &Format::FOR_GRAPHS,
@@ -101,7 +104,7 @@ impl Protocol {
                     default_graphs: default_graphs.clone(),
                     named_graphs: named_graphs.clone(),
                     cancel: Some(reply.cancellation()),
-                    max_held_values: Some(MAX_HELD_VALUES),
+                    memory: Some(memory.clone()),
                     ..sparql::Options::default()
                 };
                 let results = sparql::evaluate(&query, snapshot, aliases, options)?;
@@ -123,10 +126,8 @@ impl Protocol {
                 let graph = resolve_graph(snapshot, aliases, name.as_ref())?.ok_or_else(|| {
                     Failure::new(StatusCode::NOT_FOUND, format!("there is no graph {name}"))
                 })?;
-                let triples = snapshot.quads(None, None, None, Some(graph.as_ref())).map(|quad| {
-                    quad.map(Triple::from).map_err(|error| QueryEvaluationError::Dataset(error.into()))
-                });
-                let results = QueryResults::Graph(QueryTripleIter::new(triples));
+                let quads = snapshot.quads(None, None, None, Some(graph.as_ref()));
+                let results = QueryResults::Graph(Box::new(quads.map(|quad| Ok(quad?.into()))));
                 results::write(results, Some(reply.choose(format)), &prefixes, reply)
             })
         })
@@ -180,17 +181,8 @@ impl Failure {
 impl From<anyhow::Error> for Failure {
     fn from(error: anyhow::Error) -> Self {
         let status = match error.downcast_ref() {
-            Some(QueryEvaluationError::Dataset(cause)) if cause.is::<TooMuchMemory>() => {
-                StatusCode::BAD_REQUEST
-            }
-            Some(QueryEvaluationError::Dataset(cause)) => match cause.downcast_ref::<StoreError>() {
-                Some(error) if error.is_unavailable() => StatusCode::SERVICE_UNAVAILABLE,
-                _ => StatusCode::INTERNAL_SERVER_ERROR,
-            },
-            Some(
-                QueryEvaluationError::UnsupportedCustomFunction(_)
-                | QueryEvaluationError::UnsupportedCustomFunctionArity { .. },
-            ) => StatusCode::BAD_REQUEST,
+            Some(OutOfMemory::Alone(_)) => StatusCode::BAD_REQUEST,
+            Some(OutOfMemory::Together(_)) => StatusCode::SERVICE_UNAVAILABLE,
             _ if error.is::<Diagnostic>() => StatusCode::BAD_REQUEST,
             _ if crate::crawler::is_transient(&error) => StatusCode::SERVICE_UNAVAILABLE,
             _ => error.downcast_ref::<Self>().map_or(StatusCode::INTERNAL_SERVER_ERROR, |own| own.status),
@@ -214,15 +206,19 @@ fn not_allowed(methods: &'static str) -> Response {
     ([(header::ALLOW, HeaderValue::from_static(methods))], failure).into_response()
 }
 
-fn describe_service(request: &Request, accept: &Accept) -> Result<Response, Failure> {
+/// The URL that a request was sent to, without its parameters.
+fn own_url(request: &Request) -> Option<NamedNode> {
+    let uri = request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0);
+    let host = (request.headers().get(header::HOST).and_then(|host| host.to_str().ok()))
+        .or(uri.authority().map(|authority| authority.as_str()))?;
+    NamedNode::new(format!("http://{host}{}", uri.path())).ok()
+}
+
+fn describe_service(endpoint: Option<NamedNode>, accept: &Accept) -> Result<Response, Failure> {
     let format = accept.best(&Format::FOR_GRAPHS)?;
     let sd = |name: &str| {
         NamedNode::new_unchecked(format!("http://www.w3.org/ns/sparql-service-description#{name}"))
     };
-    let uri = request.extensions().get::<OriginalUri>().map_or(request.uri(), |original| &original.0);
-    let endpoint = (request.headers().get(header::HOST).and_then(|host| host.to_str().ok()))
-        .or(uri.authority().map(|authority| authority.as_str()))
-        .and_then(|host| NamedNode::new(format!("http://{host}{}", uri.path())).ok());
     let service = endpoint.clone().map_or_else(|| BlankNode::default().into(), NamedOrBlankNode::from);
 
     let mut facts = vec![
@@ -232,17 +228,17 @@ fn describe_service(request: &Request, accept: &Accept) -> Result<Response, Fail
     ];
     facts.extend(endpoint.map(|endpoint| (sd("endpoint"), endpoint)));
     let formats = "SPARQL_Results_JSON SPARQL_Results_XML SPARQL_Results_CSV SPARQL_Results_TSV \
-                   Turtle N-Triples JSON-LD RDF_XML";
+                   Turtle N-Triples JSON-LD RDF_XML N-Quads TriG";
     facts.extend(formats.split_whitespace().map(|name| {
         (sd("resultFormat"), NamedNode::new_unchecked(format!("http://www.w3.org/ns/formats/{name}")))
     }));
     facts.extend(sparql::extension_functions().map(|function| (sd("extensionFunction"), function.into())));
 
     let triples =
-        facts.into_iter().map(|(predicate, object)| Ok(Triple::new(service.clone(), predicate, object)));
+        facts.into_iter().map(move |(predicate, object)| Ok(Triple::new(service.clone(), predicate, object)));
     let mut prefixes = Prefixes::default();
     prefixes.insert("sd", sd("").as_str());
     let mut body = Vec::new();
-    results::write(QueryResults::Graph(QueryTripleIter::new(triples)), Some(format), &prefixes, &mut body)?;
+    results::write(QueryResults::Graph(Box::new(triples)), Some(format), &prefixes, &mut body)?;
     Ok(streaming::success(format, body.into()))
 }

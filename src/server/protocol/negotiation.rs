@@ -63,6 +63,8 @@ fn other_names(format: Format) -> &'static [&'static str] {
         Format::Xml | Format::Rdfxml => &["application/xml", "text/xml"],
         Format::Turtle => &["application/turtle", "application/x-turtle", "text/n3"],
         Format::Ntriples => &["text/plain"],
+        Format::Nquads => &["text/x-nquads"],
+        Format::Trig => &["application/x-trig"],
         Format::Table | Format::Csv | Format::Tsv => &[],
     }
 }

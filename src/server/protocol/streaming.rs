@@ -1,7 +1,6 @@
 //! Carrying the output of blocking work to a client, at the client's pace and within a time limit.
 
 use std::io::{self, Write};
-use std::mem;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -13,6 +12,7 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
 use super::Failure;
+use crate::allocator::unmetered;
 use crate::store::results::Format;
 use crate::store::sparql::CancellationToken;
 
@@ -61,8 +61,12 @@ impl Reply {
     }
 
     fn send_buffer(&mut self, is_last: bool) -> io::Result<()> {
-        let bytes = mem::take(&mut self.buffer).into();
-        self.send(Ok(Chunk { format: self.format, bytes, is_last }))
+        // Another thread frees the chunk, so the query would be charged for it for ever.
+        let sent = unmetered(|| {
+            self.send(Ok(Chunk { format: self.format, bytes: Bytes::copy_from_slice(&self.buffer), is_last }))
+        });
+        self.buffer.clear();
+        sent
     }
 }
 
@@ -71,8 +75,9 @@ impl Write for Reply {
         if self.buffer.len() >= CHUNK_BYTES {
             self.send_buffer(false)?;
         }
-        self.buffer.extend_from_slice(bytes);
-        Ok(bytes.len())
+        let taken = bytes.len().min(CHUNK_BYTES);
+        self.buffer.extend_from_slice(&bytes[..taken]);
+        Ok(taken)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -10,6 +10,7 @@ use crate::store::testing::{EX, PrefixAliases, prefixes, store_of};
 use crate::store::{Embedded, Graphs};
 
 const LABELS: &str = "SELECT ?x { ?s :label ?x } ORDER BY ?x";
+const MEMORY: ByteSize = ByteSize::mib(8);
 const LONG: Duration = Duration::from_secs(600);
 
 struct Data {
@@ -43,7 +44,7 @@ impl Server {
     async fn start(time_limit: Duration, max_parallel: usize) -> Self {
         let store = store_of(&[("a", ":a :label '=1+1' ."), ("b", ":b :label 'Köln' . :a :label '=1+1' .")]);
         let data = Arc::new(Data { store, readers: AtomicUsize::new(0) });
-        let state = (Protocol::new(time_limit, max_parallel), Arc::clone(&data));
+        let state = (Protocol::new(time_limit, max_parallel, MEMORY), Arc::clone(&data));
         let ((queries, for_queries), (graphs, for_graphs)) = (state.clone(), state);
         let routes = Router::new()
             .route("/sparql", any(async move |request: Request| queries.query(for_queries, request).await))
@@ -125,6 +126,8 @@ async fn negotiates_the_format() {
         ("ASK {}", "text/turtle, */*;q=0.1", "application/sparql-results+json"),
         ("DESCRIBE :a", "*/*", "text/turtle"),
         ("DESCRIBE :a", "application/rdf+xml", "application/rdf+xml"),
+        ("DESCRIBE :a", "application/n-quads", "application/n-quads"),
+        ("DESCRIBE :a", "application/trig", "application/trig"),
         ("DESCRIBE :a", "application/ld+json, text/turtle;q=0.9", "application/ld+json"),
     ] {
         let response = server.get(query).header("Accept", accept).send().await.unwrap();
@@ -146,6 +149,7 @@ async fn refuses_with_the_proper_status() {
         (server.get("DROP ALL"), 400, "updates"),
         (server.get("ASK { SERVICE :elsewhere {} }"), 400, "SERVICE"),
         (server.get("ASK { FILTER(:unknown(1)) }"), 400, "unknown"),
+        (server.get(&format!("SELECT * {{ {} }} ORDER BY ?v0", endless())), 400, "--query-memory"),
         (server.get(LABELS).query(&[("query", LABELS)]), 400, "more than once"),
         (server.get(LABELS).query(&[("named-graph-uri", "b")]), 400, "absolute IRI"),
         (server.request(Method::GET, "/sparql?q=1"), 400, "missing"),
@@ -174,6 +178,13 @@ async fn describes_itself() {
 }
 
 #[tokio::test]
+async fn relative_iris_start_from_the_endpoint() {
+    let server = Server::start(LONG, 4).await;
+    assert_eq!(csv(server.get("SELECT (<a> AS ?x) {}")).await, format!("x {}/a ", server.origin));
+    assert_eq!(csv(server.get(&format!("BASE <{EX}> SELECT (<a> AS ?x) {{}}"))).await, format!("x {EX}a "));
+}
+
+#[tokio::test]
 async fn serves_a_graph_by_its_alias() {
     let server = Server::start(LONG, 4).await;
     let request = server.request(Method::GET, "/graphs").query(&[("graph", format!("{EX}alias-a"))]);
@@ -186,6 +197,37 @@ async fn a_long_result_arrives_whole() {
     let server = Server::start(LONG, 4).await;
     let rows = csv(server.get(&format!("SELECT * {{ {} }} LIMIT 10000", endless()))).await;
     assert_eq!(rows.split_whitespace().count(), 10_001);
+}
+
+#[tokio::test]
+async fn a_result_may_be_larger_than_the_memory_budget() {
+    let server = Server::start(LONG, 4).await;
+    let wide =
+        format!("SELECT ?text {{ VALUES ?text {{ '{}' }} {} }} LIMIT 200", "a".repeat(100_000), endless());
+    let (status, body) = answer(server.post("application/sparql-query", wide)).await;
+    assert!(status == 200 && body.len() as u64 > 2 * MEMORY.as_u64());
+}
+
+#[tokio::test]
+async fn queries_that_run_at_once_share_the_memory_budget() {
+    let server = Server::start(LONG, 4).await;
+    let numbers = |count| (0..count).map(|n| format!("{n} ")).collect::<String>();
+    let most_of_the_budget = format!(
+        "{{ SELECT (CONCAT(STR(?n), '{}') AS ?text) {{ VALUES ?n {{ {} }} }} ORDER BY ?n }}",
+        "a".repeat(100_000),
+        numbers(45)
+    );
+    let ask = |query| server.post("application/sparql-query", query);
+    // This one keeps running, because its client reads nothing.
+    let holder = ask(format!("SELECT ?text {{ {most_of_the_budget} VALUES ?w {{ {} }} }}", numbers(500)));
+    let holder = holder.send().await.unwrap();
+    assert_eq!(holder.status(), 200);
+    let (status, body) = answer(ask(format!("ASK {most_of_the_budget}"))).await;
+    assert!(status == 503 && body.contains("together"), "{status} {body}");
+    assert_eq!(answer(server.get(LABELS)).await.0, 200);
+    drop(holder);
+    server.wait_for_readers(0).await;
+    assert_eq!(answer(ask(format!("ASK {most_of_the_budget}"))).await.0, 200);
 }
 
 #[tokio::test]

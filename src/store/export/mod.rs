@@ -69,7 +69,7 @@ pub(super) fn write_rdf(
         serializer.serialize_quad(&quad)?;
     }
     let out = serializer.finish()?;
-    if is_json_ld || syntax == RdfFormat::RdfXml {
+    if is_json_ld {
         writeln!(out)?;
     }
     Ok(())

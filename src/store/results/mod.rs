@@ -3,6 +3,7 @@
 mod cells;
 #[cfg(test)]
 mod tests;
+mod xml;
 
 use std::io::Write;
 
@@ -11,9 +12,9 @@ use clap::ValueEnum;
 use oxigraph::io::{JsonLdProfileSet, RdfFormat};
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use oxrdf::{GraphName, Term};
-use spareval::{QueryResults, QuerySolutionIter};
 
 use super::export::write_rdf;
+use super::sparql::{QueryResults, Solutions};
 use crate::diagnostic::Diagnostic;
 use crate::prefixes::Prefixes;
 use crate::terminal::Table;
@@ -32,13 +33,16 @@ pub enum Format {
     Ntriples,
     Jsonld,
     Rdfxml,
+    Nquads,
+    Trig,
 }
 
 impl Format {
     /// The formats of SELECT and ASK results for programs, the best first.
     pub const FOR_SOLUTIONS: [Self; 4] = [Self::Json, Self::Xml, Self::Csv, Self::Tsv];
     /// The formats of CONSTRUCT and DESCRIBE results for programs, the best first.
-    pub const FOR_GRAPHS: [Self; 4] = [Self::Turtle, Self::Ntriples, Self::Jsonld, Self::Rdfxml];
+    pub const FOR_GRAPHS: [Self; 6] =
+        [Self::Turtle, Self::Ntriples, Self::Jsonld, Self::Rdfxml, Self::Nquads, Self::Trig];
 
     /// The media type, without parameters. The text is always UTF-8.
     pub fn media_type(self) -> &'static str {
@@ -52,6 +56,8 @@ impl Format {
             Self::Ntriples => "application/n-triples",
             Self::Jsonld => "application/ld+json",
             Self::Rdfxml => "application/rdf+xml",
+            Self::Nquads => "application/n-quads",
+            Self::Trig => "application/trig",
         }
     }
 
@@ -61,6 +67,8 @@ impl Format {
             Self::Ntriples => Some(RdfFormat::NTriples),
             Self::Jsonld => Some(RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() }),
             Self::Rdfxml => Some(RdfFormat::RdfXml),
+            Self::Nquads => Some(RdfFormat::NQuads),
+            Self::Trig => Some(RdfFormat::TriG),
             Self::Table | Self::Csv | Self::Tsv | Self::Json | Self::Xml => None,
         }
     }
@@ -92,10 +100,7 @@ pub fn write_with(
     prefixes: &Prefixes,
     out: &mut dyn Write,
 ) -> Result<()> {
-    let standard = QueryResultsSerializer::from_format(match format {
-        Format::Xml => QueryResultsFormat::Xml,
-        _ => QueryResultsFormat::Json,
-    });
+    let json = QueryResultsSerializer::from_format(QueryResultsFormat::Json);
     match (results, format) {
         (QueryResults::Graph(triples), Format::Table) => {
             let rows = triples.map(|triple| {
@@ -104,23 +109,34 @@ pub fn write_with(
             });
             write_table(["subject", "predicate", "object"].map(String::from).into(), rows, prefixes, out)?;
         }
+        (QueryResults::Graph(triples), Format::Rdfxml) => xml::write_triples(triples, prefixes, out)?,
         (QueryResults::Graph(triples), _) => {
-            let syntax = format.rdf().ok_or_else(|| misfit(format, "triples", Format::FOR_GRAPHS))?;
+            let syntax = format.rdf().ok_or_else(|| misfit(format, "triples", &Format::FOR_GRAPHS))?;
             let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
             write_rdf(quads, syntax, prefixes, out)?;
         }
-        (_, Format::Turtle | Format::Ntriples | Format::Jsonld | Format::Rdfxml) => {
-            return Err(misfit(format, "the results of SELECT or ASK", Format::FOR_SOLUTIONS).into());
+        (
+            _,
+            Format::Turtle
+            | Format::Ntriples
+            | Format::Jsonld
+            | Format::Rdfxml
+            | Format::Nquads
+            | Format::Trig,
+        ) => {
+            return Err(misfit(format, "the results of SELECT or ASK", &Format::FOR_SOLUTIONS).into());
         }
         (QueryResults::Boolean(answer), Format::Table | Format::Csv | Format::Tsv) => {
             writeln!(out, "{answer}")?
         }
-        (QueryResults::Boolean(answer), Format::Json | Format::Xml) => {
-            writeln!(standard.serialize_boolean_to_writer(&mut *out, answer)?)?;
+        (QueryResults::Boolean(answer), Format::Xml) => xml::write_boolean(answer, out)?,
+        (QueryResults::Solutions(solutions), Format::Xml) => xml::write_solutions(solutions, out)?,
+        (QueryResults::Boolean(answer), Format::Json) => {
+            writeln!(json.serialize_boolean_to_writer(&mut *out, answer)?)?;
         }
-        (QueryResults::Solutions(solutions), Format::Json | Format::Xml) => {
+        (QueryResults::Solutions(solutions), Format::Json) => {
             let mut serializer =
-                standard.serialize_solutions_to_writer(&mut *out, solutions.variables().to_vec())?;
+                json.serialize_solutions_to_writer(&mut *out, solutions.variables().to_vec())?;
             for solution in solutions {
                 serializer.serialize(&solution?)?;
             }
@@ -149,11 +165,11 @@ pub fn write_with(
 
 type Row = Vec<Option<Term>>;
 
-fn names(solutions: &QuerySolutionIter<'_>, sigil: &str) -> Vec<String> {
+fn names(solutions: &Solutions<'_>, sigil: &str) -> Vec<String> {
     solutions.variables().iter().map(|variable| format!("{sigil}{}", variable.as_str())).collect()
 }
 
-fn rows(solutions: QuerySolutionIter<'_>) -> impl Iterator<Item = Result<Row>> {
+fn rows(solutions: Solutions<'_>) -> impl Iterator<Item = Result<Row>> {
     let width = solutions.variables().len();
     solutions.map(move |solution| {
         let solution = solution?;
@@ -182,10 +198,12 @@ fn write_table(
     Ok(write!(out, "{table}")?)
 }
 
-fn misfit(format: Format, what: &str, fitting: [Format; 4]) -> Diagnostic {
+fn misfit(format: Format, what: &str, fitting: &[Format]) -> Diagnostic {
     let name = |format: Format| {
         format.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
     };
-    Diagnostic::new(format!("the format {} cannot hold {what}", name(format)))
-        .help(format!("choose one of table, {}", fitting.map(name).join(", ")))
+    Diagnostic::new(format!("the format {} cannot hold {what}", name(format))).help(format!(
+        "choose one of table, {}",
+        fitting.iter().copied().map(name).collect::<Vec<_>>().join(", ")
+    ))
 }

@@ -75,6 +75,62 @@ fn triples_are_written_in_every_syntax() {
     assert!(printed(&store, "DESCRIBE :s", Some(Format::Table)).unwrap().contains("rdf:type"));
 }
 
+/// Terms that strain one syntax or another.
+const AWKWARD: &str = r#"":<a href='x'>&amp;]]>", " a\r\nb\t", " ", "", "\"\\", "\u0085\u2028\U0001F600", "a"@ar--rtl, "1"^^:a\&b,
+    <http://example.org/a.>, <http://example.org/-a%20(b)?c&d>, <geo:1,2>, <http://example.org/>, <http://example.org//a>"#;
+
+#[test]
+fn awkward_terms_survive_every_format() {
+    let text =
+        format!(":s a :2010, rdf:li, rdf:Description ; :p {AWKWARD} ; :p2010 1 ; :größe 2 ; <urn:a:1b> 3 .");
+    let store = store_of(&[("g", &text)]);
+    for format in Format::FOR_GRAPHS {
+        let output = printed(&store, "DESCRIBE :s", Some(format)).unwrap();
+        let quads = RdfParser::from_format(format.rdf().unwrap()).for_slice(&output);
+        assert_eq!(sorted(quads.map(|quad| Triple::from(quad.unwrap()))), sorted(turtle(&text)), "{output}");
+    }
+    for (format, syntax) in [
+        (Format::Tsv, QueryResultsFormat::Tsv),
+        (Format::Json, QueryResultsFormat::Json),
+        (Format::Xml, QueryResultsFormat::Xml),
+    ] {
+        let output = printed(&store, "SELECT ?x { :s ?p ?x }", Some(format)).unwrap();
+        let Ok(SliceQueryResultsParserOutput::Solutions(rows)) =
+            QueryResultsParser::from_format(syntax).for_slice(&output)
+        else {
+            panic!("no solutions in {output}")
+        };
+        let expected = sorted(turtle(&text).into_iter().map(|triple| triple.object));
+        assert_eq!(sorted(rows.map(|row| row.unwrap()["x"].clone())), expected, "{output}");
+    }
+}
+
+#[test]
+fn rdf_xml_holds_blank_nodes_and_triple_terms() {
+    let query = "CONSTRUCT { ?b :p <<( :s :q <<( ?b :r 'a'@en )>> )>> } { BIND(BNODE('1') AS ?b) }";
+    let output = print(query, Format::Rdfxml).unwrap();
+    let quads = RdfParser::from_format(RdfFormat::RdfXml).for_slice(&output);
+    let expected = turtle("_:b1 :p <<( :s :q <<( _:b1 :r 'a'@en )>> )>> .");
+    assert_eq!(quads.map(|quad| Triple::from(quad.unwrap())).collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn xml_says_what_it_cannot_hold_and_keeps_the_rest() {
+    let store = store_of(&[(
+        "g",
+        r":s :p 'a\u000Bb\uFFFF' ; :2010 1 ; <urn:a--b:> 2 ; rdf:li 3 ; :q <<( :s :1 :o )>> .",
+    )]);
+    let output = printed(&store, "DESCRIBE :s", Some(Format::Rdfxml)).unwrap();
+    let quads = RdfParser::from_format(RdfFormat::RdfXml).for_slice(&output);
+    assert_eq!(
+        sorted(quads.map(|quad| Triple::from(quad.unwrap()))),
+        sorted(turtle(r":s :p 'a\uFFFDb\uFFFD' ."))
+    );
+    assert!(output.contains("1 of the literals") && output.contains("lacks 4 of the triples"), "{output}");
+    let output = printed(&store, "SELECT ?x { :s :p ?x }", Some(Format::Xml)).unwrap();
+    assert!(output.contains(">a\u{FFFD}b\u{FFFD}<") && output.contains("1 of the literals"), "{output}");
+}
+
 #[test]
 fn a_format_that_does_not_fit_names_those_that_do() {
     for (query, format, fitting) in [

@@ -2,11 +2,10 @@
 
 use oxrdf::{Literal, Variable};
 use spargebra::Query;
-use spargebra::algebra::{
-    AggregateExpression, Expression, GraphPattern, OrderExpression, PropertyPathExpression,
-};
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, PropertyPathExpression};
 use spargebra::term::NamedNodePattern;
 
+use super::{functions, tree};
 use crate::diagnostic::Diagnostic;
 
 /// The longest chain of joins, optional parts or operators. Planning cannot be interrupted, and its
@@ -17,15 +16,14 @@ const LINK: usize = 16;
 
 /// Joining the nth pattern takes about n³ steps. This allows one chain of the greatest length.
 const MAX_PLANNING_WORK: usize = MAX_CHAIN.pow(4) / 4;
-/// The planner copies the left side of `IN` for each item, so nested ones multiply.
+/// The planner copies the left side of `IN` for each item, and a filter for each branch of a `UNION`.
+/// It cannot be stopped at the memory budget, so the copies are counted beforehand.
 const MAX_EXPRESSIONS: usize = 1_000_000;
+/// A constant counts as one more expression for this much text.
+const EXPRESSION_BYTES: usize = 128;
 
 pub fn prepare(query: &mut Query) -> Result<(), Diagnostic> {
-    let (Query::Select { pattern, .. }
-    | Query::Construct { pattern, .. }
-    | Query::Describe { pattern, .. }
-    | Query::Ask { pattern, .. }) = query;
-    Walk::default().pattern(pattern, MAX_CHAIN * LINK)
+    Walk::default().pattern(tree::root(query), MAX_CHAIN * LINK)
 }
 
 fn spend(budget: usize, cost: usize) -> Result<usize, Diagnostic> {
@@ -55,7 +53,6 @@ impl Walk {
                 return Err(Diagnostic::new("SERVICE is not supported: a query never reaches the network")
                     .help("crawl that data first, for example with `endpoints` in a plan"));
             }
-            GraphPattern::Values { .. } => {}
             GraphPattern::Bgp { patterns } => drop(spend(budget, patterns.len().saturating_mul(LINK))?),
             GraphPattern::Path { path, .. } => check_path(path, budget)?,
             GraphPattern::Join { left, right } | GraphPattern::Lateral { left, right } => {
@@ -65,36 +62,18 @@ impl Walk {
             GraphPattern::LeftJoin { left, right, expression } => {
                 self.operand(left, budget)?;
                 self.pattern(right, budget)?;
-                expression.iter_mut().try_for_each(|expression| self.expression(expression, budget))?;
+                expression.iter_mut().try_for_each(|condition| self.filter(condition, right, budget))?;
             }
-            GraphPattern::Union { left, right } | GraphPattern::Minus { left, right } => {
-                self.pattern(left, budget)?;
-                self.pattern(right, budget)?;
-            }
-            GraphPattern::Filter { inner, expr: expression }
-            | GraphPattern::Extend { inner, expression, .. } => {
+            GraphPattern::Filter { inner, expr } => {
                 self.pattern(inner, budget)?;
-                self.expression(expression, budget)?;
+                self.filter(expr, inner, budget)?;
             }
-            GraphPattern::OrderBy { inner, expression } => {
-                self.pattern(inner, budget)?;
-                for OrderExpression::Asc(key) | OrderExpression::Desc(key) in expression {
-                    self.expression(key, budget)?;
-                }
+            _ => {
+                hide_helpers_from_count(pattern);
+                let (patterns, expressions) = tree::parts(pattern);
+                patterns.into_iter().try_for_each(|part| self.pattern(part, budget))?;
+                expressions.into_iter().try_for_each(|part| self.expression(part, budget))?;
             }
-            GraphPattern::Group { inner, aggregates, .. } => {
-                self.pattern(inner, budget)?;
-                for (_, aggregate) in aggregates {
-                    if let AggregateExpression::FunctionCall { expr, .. } = aggregate {
-                        self.expression(expr, budget)?;
-                    }
-                }
-            }
-            GraphPattern::Graph { inner, .. }
-            | GraphPattern::Project { inner, .. }
-            | GraphPattern::Distinct { inner }
-            | GraphPattern::Reduced { inner }
-            | GraphPattern::Slice { inner, .. } => self.pattern(inner, budget)?,
         }
         let size = join_size(pattern);
         self.planning_work += match pattern {
@@ -102,21 +81,14 @@ impl Walk {
             GraphPattern::Join { .. } | GraphPattern::LeftJoin { .. } => size.saturating_pow(3),
             _ => 0,
         };
-        spend(MAX_PLANNING_WORK, self.planning_work)?;
-        // An alias is only found for a name that is already bound, so such a join must keep its order.
-        if let GraphPattern::Join { left, right } = pattern
-            && names_the_graph_of(left, right)
-        {
-            *pattern = GraphPattern::Lateral { left: std::mem::take(left), right: std::mem::take(right) };
-        }
-        Ok(())
+        spend(MAX_PLANNING_WORK, self.planning_work).map(drop)
     }
 
     /// The guard stops a query when a term is copied, so a product of empty rows would run for ever.
     /// An operand that could yield such rows gets a value that nothing else sees.
     fn operand(&mut self, operand: &mut GraphPattern, budget: usize) -> Result<(), Diagnostic> {
         self.pattern(operand, budget)?;
-        if !matches!(operand, GraphPattern::Bgp { .. }) && !always_binds(operand) {
+        if !matches!(operand, GraphPattern::Bgp { .. }) && !has_no_empty_rows(operand) {
             self.fresh_variables += 1;
             *operand = GraphPattern::Extend {
                 inner: Box::new(std::mem::take(operand)),
@@ -127,38 +99,68 @@ impl Walk {
         Ok(())
     }
 
+    fn filter(
+        &mut self,
+        condition: &mut Expression,
+        rows: &mut GraphPattern,
+        budget: usize,
+    ) -> Result<(), Diagnostic> {
+        self.copied_expression(condition, unions(rows), budget)
+    }
+
+    fn copied_expression(
+        &mut self,
+        expression: &mut Expression,
+        copies: usize,
+        budget: usize,
+    ) -> Result<(), Diagnostic> {
+        let before = self.expressions;
+        self.expression(expression, budget)?;
+        self.count_expressions((self.expressions - before).saturating_mul(copies))
+    }
+
+    fn count_expressions(&mut self, count: usize) -> Result<(), Diagnostic> {
+        self.expressions = self.expressions.saturating_add(count);
+        if self.expressions > MAX_EXPRESSIONS {
+            return Err(Diagnostic::new("the query is too complex: its expressions are too large to plan")
+                .help("give long lists of values with VALUES"));
+        }
+        Ok(())
+    }
+
     fn expression(&mut self, expression: &mut Expression, budget: usize) -> Result<(), Diagnostic> {
         use Expression as E;
         let budget = spend(budget, if matches!(expression, E::Or(..) | E::And(..)) { 1 } else { LINK })?;
-        self.expressions += 1;
-        spend(MAX_EXPRESSIONS, self.expressions)?;
-        let operands: Vec<&mut Expression> = match expression {
-            E::Exists(pattern) => return self.pattern(pattern, budget),
-            E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => Vec::new(),
-            E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
-            E::Or(a, b)
-            | E::And(a, b)
-            | E::Equal(a, b)
-            | E::SameTerm(a, b)
-            | E::Greater(a, b)
-            | E::GreaterOrEqual(a, b)
-            | E::Less(a, b)
-            | E::LessOrEqual(a, b)
-            | E::Add(a, b)
-            | E::Subtract(a, b)
-            | E::Multiply(a, b)
-            | E::Divide(a, b) => vec![a, b],
-            E::If(a, b, c) => vec![a, b, c],
-            E::In(a, list) => {
-                let before = self.expressions;
-                self.expression(a, budget)?;
-                self.expressions += (self.expressions - before) * list.len();
-                list.iter_mut().collect()
+        self.count_expressions(1)?;
+        match expression {
+            E::Exists(pattern) => self.pattern(pattern, budget)?,
+            E::NamedNode(iri) => self.count_expressions(iri.as_str().len() / EXPRESSION_BYTES)?,
+            E::Literal(literal) => self.count_expressions(literal.value().len() / EXPRESSION_BYTES)?,
+            E::In(sought, list) => {
+                self.copied_expression(sought, list.len(), budget)?;
+                list.iter_mut().try_for_each(|item| self.expression(item, budget))?;
             }
-            E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
-        };
-        operands.into_iter().try_for_each(|operand| self.expression(operand, budget))
+            _ => tree::operands(expression).into_iter().try_for_each(|part| self.expression(part, budget))?,
+        }
+        functions::guard_growth(expression);
+        Ok(())
     }
+}
+
+/// `COUNT(DISTINCT *)` would also compare the variables that stand for blank nodes, and those added here.
+fn hide_helpers_from_count(pattern: &mut GraphPattern) {
+    let GraphPattern::Group { inner, aggregates, .. } = pattern else { return };
+    let compares_rows =
+        |aggregate: &_| matches!(aggregate, AggregateExpression::CountSolutions { distinct: true });
+    if aggregates.iter().any(|(_, aggregate)| compares_rows(aggregate)) {
+        let variables = tree::variables(inner);
+        **inner = GraphPattern::Project { inner: std::mem::take(inner), variables };
+    }
+}
+
+fn unions(pattern: &mut GraphPattern) -> usize {
+    let own = usize::from(matches!(pattern, GraphPattern::Union { .. }));
+    own + tree::parts(pattern).0.into_iter().map(unions).sum::<usize>()
 }
 
 /// How many patterns the planner has to put in order. Parts that it plans by themselves count as one.
@@ -185,20 +187,8 @@ fn check_path(path: &PropertyPathExpression, budget: usize) -> Result<(), Diagno
     }
 }
 
-/// Whether `right` is `GRAPH ?g { triples }`, and `left` gives `?g` its values from the data.
-fn names_the_graph_of(left: &GraphPattern, right: &GraphPattern) -> bool {
-    let GraphPattern::Graph { name: name @ NamedNodePattern::Variable(graph), inner } = right else {
-        return false;
-    };
-    let mut is_bound = false;
-    left.on_in_scope_variable(|variable| is_bound |= variable == graph);
-    is_bound
-        && matches!(**inner, GraphPattern::Bgp { .. })
-        && !matches!(left, GraphPattern::Graph { name: other, .. } if other == name)
-}
-
 /// Whether every row is sure to hold a value.
-fn always_binds(pattern: &GraphPattern) -> bool {
+fn has_no_empty_rows(pattern: &GraphPattern) -> bool {
     match pattern {
         GraphPattern::Bgp { .. } | GraphPattern::Path { .. } => {
             let mut has_variable = false;
@@ -206,9 +196,9 @@ fn always_binds(pattern: &GraphPattern) -> bool {
             has_variable
         }
         GraphPattern::Values { bindings, .. } => bindings.iter().all(|row| row.iter().any(Option::is_some)),
-        GraphPattern::Union { left, right } => always_binds(left) && always_binds(right),
+        GraphPattern::Union { left, right } => has_no_empty_rows(left) && has_no_empty_rows(right),
         GraphPattern::Join { left, right } | GraphPattern::Lateral { left, right } => {
-            always_binds(left) || always_binds(right)
+            has_no_empty_rows(left) || has_no_empty_rows(right)
         }
         GraphPattern::Graph { name: NamedNodePattern::Variable(_), .. }
         | GraphPattern::Extend { expression: Expression::Literal(_) | Expression::NamedNode(_), .. } => true,
@@ -216,7 +206,7 @@ fn always_binds(pattern: &GraphPattern) -> bool {
         | GraphPattern::Minus { left: inner, .. }
         | GraphPattern::Graph { inner, .. }
         | GraphPattern::Filter { inner, .. }
-        | GraphPattern::Extend { inner, .. } => always_binds(inner),
+        | GraphPattern::Extend { inner, .. } => has_no_empty_rows(inner),
         _ => false,
     }
 }

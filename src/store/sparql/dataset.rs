@@ -1,143 +1,317 @@
-//! A [`Snapshot`] as spareval reads it.
+//! A store as one query sees it: through its `FROM` clauses, with aliases, and under the guard.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::convert::Infallible;
 use std::iter;
+use std::rc::Rc;
 
-use oxrdf::{GraphName, NamedNode, NamedNodeRef, Quad, Term, Triple};
-use rustc_hash::FxHashMap;
-use spareval::{InternalQuad, QueryEvaluationError, QueryableDataset};
+use oxrdf::{NamedNode, Term};
+use rustc_hash::{FxHashMap, FxHashSet};
+use spareval::{
+    ExpressionTerm, InternalQuad, QueryDatasetSpecification, QueryEvaluationError, QueryResults,
+    QueryableDataset,
+};
+use spargebra::Query;
+use spargebra::algebra::QueryDataset;
 
-use super::guard::{Guard, Value, abort};
-use crate::store::terms::stored_term;
-use crate::store::{Aliases, Result, Snapshot, Stream, merge, resolve_graph};
+use super::functions::EVALUATOR;
+use super::graphs::{self, Binder, NameTable};
+use super::guard::{self, Guarded, or_abort};
+use crate::allocator::unmetered;
+use crate::store::{Aliases, StoreError};
 
 const MAX_CACHED_GRAPH_NAMES: usize = 10_000;
 
-pub struct Dataset<'a> {
-    snapshot: &'a dyn Snapshot,
+/// The graphs of a store under their own names, with their merge as the default graph.
+pub trait Store<'a>: QueryableDataset<'a, Error = StoreError> {}
+
+impl<'a, S: QueryableDataset<'a, Error = StoreError>> Store<'a> for S {}
+
+type Boxed<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
+
+/// What a query has in common with those that it runs to find aliases.
+struct Shared<'a, S: Store<'a>> {
+    store: S,
     aliases: &'a dyn Aliases,
     /// The graphs that merge into the default graph. `None` is all of them.
-    default_graphs: Option<Vec<NamedNode>>,
-    resolved: RefCell<FxHashMap<NamedNode, Option<NamedNode>>>,
-    guard: Guard,
+    default_graphs: Option<Vec<S::InternalTerm>>,
+    /// The names that `GRAPH` ranges over. `None` is all of them.
+    named_graphs: Option<Vec<S::InternalTerm>>,
+    resolved: RefCell<FxHashMap<S::InternalTerm, Option<S::InternalTerm>>>,
 }
 
-fn or_abort<T>(result: Result<T>) -> T {
-    result.unwrap_or_else(|error| abort(QueryEvaluationError::Dataset(Box::new(error))))
+/// A [`NameTable`], whose rows are found when they are first needed.
+struct Table<T> {
+    id: T,
+    definition: NameTable,
+    names_by_graph: OnceCell<FxHashMap<T, Vec<T>>>,
 }
 
-fn as_iri(value: &Value) -> Option<NamedNodeRef<'_>> {
-    match value.term() {
-        Term::NamedNode(iri) => Some(iri.as_ref()),
-        _ => None,
+pub struct Dataset<'a, S: Store<'a>> {
+    shared: Rc<Shared<'a, S>>,
+    tables: Vec<Table<S::InternalTerm>>,
+}
+
+impl<'a, S: Store<'a>> Dataset<'a, S> {
+    pub fn new(store: S, aliases: &'a dyn Aliases, from: Option<QueryDataset>) -> Self {
+        let internalize = |mut names: Vec<NamedNode>| -> Vec<_> {
+            names.sort_unstable();
+            names.dedup();
+            names.into_iter().map(|name| or_abort(store.internalize_term(name.into()))).collect()
+        };
+        let (default_graphs, named_graphs) =
+            from.map_or((None, None), |from| (Some(internalize(from.default)), from.named.map(internalize)));
+        let shared = Shared { store, aliases, default_graphs, named_graphs, resolved: RefCell::default() };
+        Self { shared: Rc::new(shared), tables: Vec::new() }
     }
-}
 
-impl<'a> Dataset<'a> {
-    pub fn new(
-        snapshot: &'a dyn Snapshot,
-        aliases: &'a dyn Aliases,
-        default_graphs: Option<Vec<NamedNode>>,
-        guard: Guard,
-    ) -> Self {
-        Self { snapshot, aliases, default_graphs, resolved: RefCell::default(), guard }
+    /// The same data, for another query.
+    pub fn share(&self) -> Self {
+        Self { shared: Rc::clone(&self.shared), tables: Vec::new() }
     }
 
-    fn resolve(&self, name: NamedNodeRef<'_>) -> Option<NamedNode> {
-        let mut resolved = self.resolved.borrow_mut();
-        if resolved.len() >= MAX_CACHED_GRAPH_NAMES {
-            resolved.clear();
+    pub fn execute(
+        self,
+        mut query: Query,
+        bindings: Vec<(oxrdf::Variable, Term)>,
+    ) -> Result<QueryResults<'a>, QueryEvaluationError> {
+        let tables = graphs::rewrite(&mut query, self.shared.aliases.has_any());
+        self.execute_rewritten(&query, tables, bindings)
+    }
+
+    fn execute_rewritten(
+        mut self,
+        query: &Query,
+        tables: Vec<NameTable>,
+        bindings: Vec<(oxrdf::Variable, Term)>,
+    ) -> Result<QueryResults<'a>, QueryEvaluationError> {
+        for definition in tables {
+            let id = self.shared.internalize(definition.id.clone().into());
+            self.tables.push(Table { id, definition, names_by_graph: OnceCell::new() });
         }
-        let entry = resolved.entry(name.into_owned());
-        entry.or_insert_with(|| or_abort(resolve_graph(self.snapshot, self.aliases, name))).clone()
+        let mut prepared = EVALUATOR.prepare(query);
+        // spareval would answer a triple once for each FROM graph, and knows no aliases.
+        *prepared.dataset_mut() = QueryDatasetSpecification::new();
+        for (variable, value) in bindings {
+            prepared = prepared.substitute_variable(variable, value);
+        }
+        prepared.execute(self)
     }
 
-    /// The matches of a pattern, or `None` where a term stands in a place that it cannot have.
-    fn matches(
+    /// The rows of a table as `(name, graph)`. Only a search by graph needs to know all aliases.
+    fn rows(
         &self,
-        subject: Option<&Value>,
-        predicate: Option<&Value>,
-        object: Option<&Value>,
-        graph: Option<Option<&Value>>,
-    ) -> Option<Stream<'a, Quad>> {
-        let snapshot = self.snapshot;
-        let subject = match subject {
-            Some(subject) => Some(as_iri(subject)?),
-            None => None,
+        table: &Table<S::InternalTerm>,
+        name: Option<&S::InternalTerm>,
+        graph: Option<&S::InternalTerm>,
+    ) -> Boxed<'a, (S::InternalTerm, S::InternalTerm)> {
+        if let Some(name) = name {
+            let found = if graph == Some(name) { Some(name.clone()) } else { self.shared.named_graph(name) };
+            let found = found.filter(|found| graph.is_none_or(|graph| graph == found));
+            return Box::new(found.map(|found| (name.clone(), found)).into_iter());
+        }
+        let given = table.names_by_graph.get_or_init(|| self.names_by_graph(&table.definition));
+        let rows_of = |(graph, names): (&S::InternalTerm, &Vec<S::InternalTerm>)| -> Vec<_> {
+            names.iter().map(|name| (name.clone(), graph.clone())).collect()
         };
-        let predicate = match predicate {
-            Some(predicate) => Some(as_iri(predicate)?),
-            None => None,
+        let given: Vec<_> = match graph {
+            Some(graph) => given.get_key_value(graph).map(rows_of).unwrap_or_default(),
+            None => given.iter().flat_map(rows_of).collect(),
         };
-        let object = object.map(|object| object.term().as_ref());
-        let in_graph = |name: NamedNodeRef<'_>| {
-            Some(snapshot.quads(subject, predicate, object, Some(self.resolve(name)?.as_ref())))
+        let own: Boxed<'a, _> = match graph {
+            _ if table.definition.is_closed => Box::new(iter::empty()),
+            Some(graph) => Box::new(iter::once(graph.clone())),
+            None => self.shared.graph_names(),
         };
-        let as_default = |triples: Stream<'a, Triple>| -> Stream<'a, Quad> {
-            Box::new(triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph))))
-        };
-        Some(match (graph, self.default_graphs.as_deref()) {
-            (None, _) => snapshot.quads(subject, predicate, object, None),
-            (Some(Some(name)), _) => in_graph(as_iri(name)?)?,
-            (Some(None), None) => as_default(snapshot.triples(subject, predicate, object)),
-            (Some(None), Some([name])) => in_graph(name.as_ref())?,
-            (Some(None), Some(names)) => {
-                let parts: Vec<_> = names.iter().filter_map(|name| in_graph(name.as_ref())).collect();
-                as_default(merge(parts.into_iter().flatten()))
+        Box::new(own.map(|graph| (graph.clone(), graph)).chain(given))
+    }
+
+    /// The names that the binders of a table give. Own names are left out if the table has them anyway.
+    fn names_by_graph(&self, table: &NameTable) -> FxHashMap<S::InternalTerm, Vec<S::InternalTerm>> {
+        let mut names_by_graph: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        let mut seen = FxHashSet::default();
+        for name in table.binders.iter().flat_map(|binder| self.values_of(binder)) {
+            let name = self.shared.internalize(name);
+            if let Some(graph) = self.shared.named_graph(&name)
+                && (table.is_closed || graph != name)
+                && seen.insert(name.clone())
+            {
+                names_by_graph.entry(graph).or_default().push(name);
+            }
+        }
+        names_by_graph
+    }
+
+    fn values_of(&self, binder: &Binder) -> Vec<Term> {
+        super::on_planning_stack(|| {
+            let (query, tables) = binder.query();
+            match or_abort(self.share().execute_rewritten(&query, tables, Vec::new())) {
+                QueryResults::Solutions(rows) => {
+                    rows.filter_map(|row| or_abort(row).get(0).cloned()).collect()
+                }
+                QueryResults::Boolean(_) | QueryResults::Graph(_) => Vec::new(),
             }
         })
     }
 }
 
-impl<'a> QueryableDataset<'a> for Dataset<'a> {
-    type InternalTerm = Value;
-    /// Failures leave through [`abort`].
+impl<'a, S: Store<'a>> Shared<'a, S> {
+    fn internalize(&self, term: Term) -> S::InternalTerm {
+        or_abort(self.store.internalize_term(term))
+    }
+
+    /// The stored graph that a name stands for: itself if it exists, else the one that it is an alias of.
+    fn resolve(&self, name: &S::InternalTerm) -> Option<S::InternalTerm> {
+        if let Some(graph) = self.resolved.borrow().get(name) {
+            return graph.clone();
+        }
+        let exists = |graph: &S::InternalTerm| or_abort(self.store.contains_internal_graph_name(graph));
+        let graph = if exists(name) { Some(name.clone()) } else { self.follow_alias(name).filter(exists) };
+        let mut resolved = self.resolved.borrow_mut();
+        if resolved.len() >= MAX_CACHED_GRAPH_NAMES {
+            resolved.clear();
+        }
+        resolved.insert(name.clone(), graph.clone());
+        graph
+    }
+
+    fn follow_alias(&self, name: &S::InternalTerm) -> Option<S::InternalTerm> {
+        let Term::NamedNode(alias) = or_abort(self.store.externalize_term(name.clone())) else { return None };
+        // The ledger may be a server, whose buffers pass between threads.
+        let found = unmetered(|| self.aliases.graph_of(alias.as_str()))?;
+        let graph = self.internalize(NamedNode::new_unchecked(found.as_str()).into());
+        unmetered(|| drop(found));
+        Some(graph)
+    }
+
+    /// The one of [`Self::graph_names`] that a name stands for.
+    fn named_graph(&self, name: &S::InternalTerm) -> Option<S::InternalTerm> {
+        match &self.named_graphs {
+            None => self.resolve(name),
+            Some(listed) if listed.contains(name) => Some(name.clone()),
+            Some(listed) => {
+                let graph = self.resolve(name)?;
+                listed.iter().find(|listed| self.resolve(listed).as_ref() == Some(&graph)).cloned()
+            }
+        }
+    }
+
+    fn graph_names(&self) -> Boxed<'a, S::InternalTerm> {
+        match &self.named_graphs {
+            None => Box::new(self.store.internal_named_graphs().map(or_abort)),
+            Some(listed) => Box::new(listed.clone().into_iter()),
+        }
+    }
+
+    fn quads(
+        &self,
+        [subject, predicate, object]: [Option<&S::InternalTerm>; 3],
+        graph: Option<Option<&S::InternalTerm>>,
+    ) -> Boxed<'a, InternalQuad<S::InternalTerm>> {
+        let read = |graph: Option<Option<&S::InternalTerm>>| {
+            self.store.internal_quads_for_pattern(subject, predicate, object, graph).map(or_abort)
+        };
+        // A graph has the name that it was asked by.
+        let read_graph = |name: &S::InternalTerm| {
+            let (quads, name) = (read(Some(Some(&self.resolve(name)?))), name.clone());
+            Some(quads.map(move |quad| InternalQuad { graph_name: Some(name.clone()), ..quad }))
+        };
+        let read_graphs = |names: &[S::InternalTerm]| {
+            names.iter().filter_map(read_graph).collect::<Vec<_>>().into_iter().flatten()
+        };
+        match (graph, self.default_graphs.as_deref(), self.named_graphs.as_deref()) {
+            (Some(None), None, _) | (None, _, None) => Box::new(read(graph)),
+            (Some(None), Some(names @ [_]), _) | (None, _, Some(names)) => Box::new(read_graphs(names)),
+            (Some(None), Some(names), _) => {
+                let mut seen = FxHashSet::default();
+                Box::new(read_graphs(names).filter(move |quad| {
+                    seen.insert([quad.subject.clone(), quad.predicate.clone(), quad.object.clone()])
+                }))
+            }
+            (Some(Some(name)), ..) => match self.named_graph(name).and_then(|_| read_graph(name)) {
+                Some(quads) => Box::new(quads),
+                None => Box::new(iter::empty()),
+            },
+        }
+    }
+}
+
+impl<'a, S: Store<'a>> QueryableDataset<'a> for Dataset<'a, S> {
+    type InternalTerm = Guarded<S::InternalTerm>;
+    /// Failures leave through [`or_abort`].
     type Error = Infallible;
 
     fn internal_quads_for_pattern(
         &self,
-        subject: Option<&Value>,
-        predicate: Option<&Value>,
-        object: Option<&Value>,
-        graph: Option<Option<&Value>>,
-    ) -> impl Iterator<Item = std::result::Result<InternalQuad<Value>, Infallible>> + use<'a> {
-        let guard = self.guard.clone();
+        subject: Option<&Self::InternalTerm>,
+        predicate: Option<&Self::InternalTerm>,
+        object: Option<&Self::InternalTerm>,
+        graph: Option<Option<&Self::InternalTerm>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<Guarded<S::InternalTerm>>, Infallible>> + use<'a, S> {
+        let triple = [subject, predicate, object].map(|term| term.map(|term| &term.0));
+        let graph = graph.map(|name| name.map(|name| &name.0));
         let quads =
-            self.matches(subject, predicate, object, graph).unwrap_or_else(|| Box::new(iter::empty()));
-        // Reusing the bound terms saves allocations, and gives a graph the name that it was asked by.
-        let (subject, predicate, object) = (subject.cloned(), predicate.cloned(), object.cloned());
-        let graph = graph.map(Option::<&Value>::cloned);
-        quads.map(move |quad| {
-            let quad = or_abort(quad);
+            match self.tables.iter().find(|table| graph == Some(Some(&table.id))) {
+                None => self.shared.quads(triple, graph),
+                Some(table) => {
+                    let id = table.id.clone();
+                    Box::new(self.rows(table, triple[0], triple[2]).map(move |(subject, object)| {
+                        InternalQuad { subject, predicate: id.clone(), object, graph_name: Some(id.clone()) }
+                    }))
+                }
+            };
+        quads.map(|quad| {
+            guard::check();
             Ok(InternalQuad {
-                subject: subject.clone().unwrap_or_else(|| guard.value(quad.subject.into())),
-                predicate: predicate.clone().unwrap_or_else(|| guard.value(quad.predicate.into())),
-                object: object.clone().unwrap_or_else(|| guard.value(quad.object)),
-                graph_name: graph.clone().unwrap_or_else(|| match quad.graph_name {
-                    GraphName::NamedNode(name) => Some(guard.value(name.into())),
-                    GraphName::BlankNode(_) | GraphName::DefaultGraph => None,
-                }),
+                subject: Guarded(quad.subject),
+                predicate: Guarded(quad.predicate),
+                object: Guarded(quad.object),
+                graph_name: quad.graph_name.map(Guarded),
             })
         })
     }
 
     fn internal_named_graphs(
         &self,
-    ) -> impl Iterator<Item = std::result::Result<Value, Infallible>> + use<'a> {
-        let guard = self.guard.clone();
-        self.snapshot.graph_names().map(move |name| Ok(guard.value(or_abort(name).into())))
+    ) -> impl Iterator<Item = Result<Guarded<S::InternalTerm>, Infallible>> + use<'a, S> {
+        self.shared.graph_names().map(|name| {
+            guard::check();
+            Ok(Guarded(name))
+        })
     }
 
-    fn contains_internal_graph_name(&self, name: &Value) -> std::result::Result<bool, Infallible> {
-        Ok(as_iri(name).and_then(|name| self.resolve(name)).is_some())
+    fn contains_internal_graph_name(&self, name: &Self::InternalTerm) -> Result<bool, Infallible> {
+        Ok(self.shared.named_graph(&name.0).is_some())
     }
 
-    fn internalize_term(&self, term: Term) -> std::result::Result<Value, Infallible> {
-        Ok(self.guard.value(stored_term(term)))
+    fn internalize_term(&self, term: Term) -> Result<Self::InternalTerm, Infallible> {
+        guard::check();
+        Ok(Guarded(self.shared.internalize(term)))
     }
 
-    fn externalize_term(&self, value: Value) -> std::result::Result<Term, Infallible> {
-        Ok(value.into_term())
+    fn internalize_expression_term(&self, term: ExpressionTerm) -> Result<Self::InternalTerm, Infallible> {
+        guard::check();
+        Ok(Guarded(or_abort(self.shared.store.internalize_expression_term(term))))
+    }
+
+    fn externalize_term(&self, term: Self::InternalTerm) -> Result<Term, Infallible> {
+        let term = or_abort(self.shared.store.externalize_term(term.0));
+        guard::check_room_for_text(if let Term::Literal(literal) = &term {
+            literal.value().len()
+        } else {
+            0
+        });
+        Ok(term)
+    }
+
+    fn externalize_expression_term(&self, term: Self::InternalTerm) -> Result<ExpressionTerm, Infallible> {
+        let term = or_abort(self.shared.store.externalize_expression_term(term.0));
+        guard::check_room_for_text(match &term {
+            ExpressionTerm::StringLiteral(text) | ExpressionTerm::LangStringLiteral { value: text, .. } => {
+                text.len()
+            }
+            _ => 0,
+        });
+        Ok(term)
     }
 }

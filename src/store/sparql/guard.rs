@@ -2,112 +2,131 @@
 //!
 //! Returning an error does not stop spareval. It checks for cancellation only when it reads a quad,
 //! carries on after errors in joins, sorts and groups, and drops them in `EXISTS` and `MINUS`. But
-//! every step that it takes copies a term. So terms check the guard when they are copied, and leave
-//! the evaluator by unwinding to [`catch`]. That needs the default `panic = "unwind"`.
+//! every step that it takes copies a term. So terms [`check`] the limits when they are copied, and leave
+//! the evaluator by unwinding to [`Guard::run`]. That needs the default `panic = "unwind"`.
 
+use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
 use std::iter;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 
-use oxrdf::Term;
+use anyhow::{Result, anyhow};
 use spareval::{CancellationToken, QueryEvaluationError};
+
+use super::Items;
+use super::budget::{Account, MemoryBudget};
+use crate::diagnostic::Diagnostic;
 
 #[cfg(not(panic = "unwind"))]
 compile_error!("queries are stopped by unwinding, so the panic strategy must be \"unwind\"");
 
+/// Text is copied about this often between two checks, as it is joined, recoded or escaped.
+const COPIES_OF_TEXT: usize = 3;
+
+thread_local! {
+    /// The limits of the query that is taking a step. SPARQL's functions have no other way to them.
+    static CURRENT: RefCell<Option<Rc<Limits>>> = const { RefCell::new(None) };
+}
+
 #[derive(Debug, thiserror::Error)]
-#[error("the query holds more than {0} values in memory; narrow what it sorts, groups or joins")]
-pub struct TooMuchMemory(usize);
-
-/// Leaves the evaluator. Unlike a panic, this prints nothing.
-pub fn abort(error: QueryEvaluationError) -> ! {
-    panic::resume_unwind(Box::new(error))
-}
-
-pub fn catch<T>(step: impl FnOnce() -> T) -> Result<T, QueryEvaluationError> {
-    // What the unwinding leaves half done belongs to the query, and is never used again.
-    panic::catch_unwind(AssertUnwindSafe(step)).map_err(|payload| match payload.downcast() {
-        Ok(error) => *error,
-        Err(_) => QueryEvaluationError::Unexpected("the query engine failed on this query".into()),
-    })
-}
-
-/// The results up to and including the first error.
-pub fn catch_each<T>(
-    results: impl Iterator<Item = Result<T, QueryEvaluationError>>,
-) -> impl Iterator<Item = Result<T, QueryEvaluationError>> {
-    let mut results = Some(results);
-    iter::from_fn(move || {
-        let next = catch(|| results.as_mut()?.next()).unwrap_or_else(|error| Some(Err(error)))?;
-        results.take_if(|_| next.is_err());
-        Some(next)
-    })
-}
+#[error("the query was cancelled")]
+pub struct Cancelled;
 
 struct Limits {
-    cancel: CancellationToken,
-    max_copies: usize,
+    cancel: Option<CancellationToken>,
+    memory: Option<Account>,
 }
 
-/// Checks its limits whenever it is cloned. Its reference count is the number of values held.
 pub struct Guard(Rc<Limits>);
 
 impl Guard {
-    pub fn new(cancel: CancellationToken, max_copies: Option<usize>) -> Self {
-        Self(Rc::new(Limits { cancel, max_copies: max_copies.unwrap_or(usize::MAX) }))
+    pub fn new(cancel: Option<CancellationToken>, memory: Option<MemoryBudget>) -> Self {
+        Self(Rc::new(Limits { cancel, memory: memory.map(MemoryBudget::open_account) }))
     }
 
-    pub fn value(&self, term: Term) -> Value {
-        Value { term: Rc::new(term), guard: self.clone() }
+    /// Takes one step of a query within the limits.
+    pub fn run<T>(&self, step: impl FnOnce() -> Result<T, QueryEvaluationError>) -> Result<T> {
+        let outer = CURRENT.replace(Some(Rc::clone(&self.0)));
+        // What the unwinding leaves half done belongs to the query, and is never used again.
+        let outcome = panic::catch_unwind(AssertUnwindSafe(step));
+        CURRENT.set(outer);
+        match outcome {
+            Ok(Ok(value)) => Ok(value),
+            Ok(Err(
+                mistake @ (QueryEvaluationError::UnsupportedCustomFunction(_)
+                | QueryEvaluationError::UnsupportedCustomFunctionArity { .. }),
+            )) => Err(Diagnostic::new(mistake.to_string()).into()),
+            Ok(Err(error)) => Err(error.into()),
+            Err(payload) => Err(payload
+                .downcast::<anyhow::Error>()
+                .map_or_else(|_| anyhow!("the query engine failed on this query"), |error| *error)),
+        }
     }
 
-    fn check(&self) {
-        if self.0.cancel.is_cancelled() {
-            abort(QueryEvaluationError::Cancelled);
-        }
-        if Rc::strong_count(&self.0) > self.0.max_copies {
-            abort(QueryEvaluationError::Dataset(Box::new(TooMuchMemory(self.0.max_copies))));
-        }
+    /// The results up to and including the first error.
+    pub fn run_each<'a, T>(
+        self,
+        results: impl Iterator<Item = Result<T, QueryEvaluationError>> + 'a,
+    ) -> Items<'a, T> {
+        // In this order, the memory is freed before it goes back to the budget.
+        let mut running = Some((results, self));
+        Box::new(iter::from_fn(move || {
+            let (results, guard) = running.as_mut()?;
+            let next = guard.run(|| results.next().transpose()).transpose();
+            if !matches!(next, Some(Ok(_))) {
+                running = None;
+            }
+            next
+        }))
     }
 }
 
-impl Clone for Guard {
-    fn clone(&self) -> Self {
-        self.check();
-        Self(Rc::clone(&self.0))
-    }
+/// Leaves the evaluator with the error, if there is one. Unlike a panic, this prints nothing.
+pub fn or_abort<T>(result: Result<T, impl Into<anyhow::Error>>) -> T {
+    result.unwrap_or_else(|error| panic::resume_unwind(Box::<anyhow::Error>::new(error.into())))
+}
+
+/// Leaves the evaluator if the query is cancelled or too large.
+pub fn check() {
+    check_room_for_text(0);
+}
+
+/// Also leaves if the query has no room to work on this many bytes of text.
+pub fn check_room_for_text(bytes: usize) {
+    CURRENT.with_borrow(|limits| {
+        let Some(limits) = limits else { return };
+        if limits.cancel.as_ref().is_some_and(CancellationToken::is_cancelled) {
+            or_abort(Err(Cancelled))
+        }
+        if let Some(memory) = &limits.memory {
+            or_abort(memory.cover(bytes.saturating_mul(COPIES_OF_TEXT)));
+        }
+    });
 }
 
 /// A term inside the evaluator.
-#[derive(Clone)]
-pub struct Value {
-    term: Rc<Term>,
-    guard: Guard,
-}
+pub struct Guarded<T>(pub T);
 
-impl Value {
-    pub fn term(&self) -> &Term {
-        &self.term
-    }
-
-    pub fn into_term(self) -> Term {
-        Rc::unwrap_or_clone(self.term)
+impl<T: Clone> Clone for Guarded<T> {
+    fn clone(&self) -> Self {
+        check();
+        Self(self.0.clone())
     }
 }
 
-impl PartialEq for Value {
+impl<T: PartialEq> PartialEq for Guarded<T> {
     fn eq(&self, other: &Self) -> bool {
         // MINUS compares rows pair by pair without copying any.
-        self.guard.check();
-        self.term == other.term
+        check();
+        self.0 == other.0
     }
 }
 
-impl Eq for Value {}
+impl<T: Eq> Eq for Guarded<T> {}
 
-impl Hash for Value {
+impl<T: Hash> Hash for Guarded<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.term.hash(state);
+        self.0.hash(state);
     }
 }

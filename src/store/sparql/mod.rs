@@ -3,38 +3,37 @@
 //! The default graph is the merge of all graphs, and a graph can be named by any of its aliases.
 
 mod algebra;
+mod budget;
 mod dataset;
+mod describe;
+mod functions;
+mod graphs;
 mod guard;
 mod syntax;
+mod terms;
 #[cfg(test)]
 mod tests;
+mod tree;
 
-use std::sync::LazyLock;
-
-use oxrdf::{Literal, NamedNode, NamedNodeRef, Term, Variable};
-pub use spareval::{CancellationToken, QueryEvaluationError, QueryResults};
-use spareval::{QueryDatasetSpecification, QueryEvaluator, QuerySolutionIter, QueryTripleIter};
+use anyhow::Result;
+use oxrdf::{NamedNode, Term, Triple, Variable};
+pub use spareval::CancellationToken;
+use spareval::{QueryEvaluationError, QuerySolution, QueryTripleIter};
 pub use spargebra::Query;
+use spargebra::algebra::QueryDataset;
 
-use self::dataset::Dataset;
-pub use self::guard::TooMuchMemory;
-pub use self::syntax::{MAX_QUERY_BYTES, parse};
+pub use self::budget::{MemoryBudget, OutOfMemory};
+use self::dataset::{Dataset, Store};
+pub use self::functions::{HAVERSINE, extension_functions};
+use self::guard::Guard;
+pub use self::syntax::{MAX_QUERY_BYTES, parse, parse_with_base};
+use self::terms::Terms;
 use super::{Aliases, Snapshot};
 
-/// `(lat1, long1, lat2, long2)` in degrees, to kilometres along a great circle.
-pub const HAVERSINE: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:haversine");
-const EARTH_RADIUS_KM: f64 = 6371.0088;
 /// Planning recurses with large frames. This is ample for the deepest query that [`parse`] allows.
 const PLANNING_STACK: usize = 64 << 20;
 /// On a thread with this much stack, a query saves the time to map a stack of its own.
 pub const THREAD_STACK: usize = PLANNING_STACK + (2 << 20);
-
-static EVALUATOR: LazyLock<QueryEvaluator> = LazyLock::new(|| {
-    spargeo::GEOSPARQL_EXTENSION_FUNCTIONS.into_iter().fold(
-        QueryEvaluator::new().with_custom_function(HAVERSINE.into(), haversine),
-        |evaluator, (name, function)| evaluator.with_custom_function(name.into(), function),
-    )
-});
 
 #[derive(Default)]
 pub struct Options {
@@ -44,68 +43,78 @@ pub struct Options {
     pub cancel: Option<CancellationToken>,
     /// Values for variables that the query projects.
     pub bindings: Vec<(Variable, Term)>,
-    /// Fails the query with [`TooMuchMemory`] once it holds this many values to sort, group or join.
-    pub max_held_values: Option<usize>,
+    /// Is charged with all that this thread allocates until the results end, and fails with [`OutOfMemory`].
+    pub memory: Option<MemoryBudget>,
 }
 
-/// The functions that queries can call beyond those of SPARQL itself.
-pub fn extension_functions() -> impl Iterator<Item = NamedNodeRef<'static>> {
-    spargeo::GEOSPARQL_EXTENSION_FUNCTIONS.into_iter().map(|(name, _)| name).chain([HAVERSINE])
+/// Items that are computed as they are read, and end at the first error.
+pub type Items<'a, T> = Box<dyn Iterator<Item = Result<T>> + 'a>;
+
+pub enum QueryResults<'a> {
+    Solutions(Solutions<'a>),
+    Graph(Items<'a, Triple>),
+    Boolean(bool),
 }
 
-/// Starts a query. Its results are computed as they are read, and end at the first error.
+pub struct Solutions<'a> {
+    variables: Vec<Variable>,
+    rows: Items<'a, QuerySolution>,
+}
+
+impl Solutions<'_> {
+    pub fn variables(&self) -> &[Variable] {
+        &self.variables
+    }
+}
+
+impl Iterator for Solutions<'_> {
+    type Item = Result<QuerySolution>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.rows.next()
+    }
+}
+
+/// Starts a query. A failure of the store, here or among the results, is the store's own `StoreError`.
 pub fn evaluate<'a>(
     query: &Query,
     snapshot: &'a dyn Snapshot,
     aliases: &'a dyn Aliases,
-    options: Options,
-) -> Result<QueryResults<'a>, QueryEvaluationError> {
-    let (default_graphs, named_graphs) = if options.default_graphs.is_empty()
-        && options.named_graphs.is_empty()
-    {
-        query.dataset().map_or((None, None), |dataset| (Some(dataset.default.clone()), dataset.named.clone()))
-    } else {
-        (Some(options.default_graphs), Some(options.named_graphs))
-    };
-    let mut prepared = EVALUATOR.prepare(query);
-    // spareval would answer a triple once for each FROM graph, so `Dataset` merges those itself.
-    *prepared.dataset_mut() = QueryDatasetSpecification::new();
-    if let Some(mut graphs) = named_graphs {
-        graphs.sort_unstable();
-        graphs.dedup();
-        prepared.dataset_mut().set_available_named_graphs(graphs.into_iter().map(Into::into).collect());
-    }
-    for (variable, value) in options.bindings {
-        prepared = prepared.substitute_variable(variable, value);
-    }
-    let guard = guard::Guard::new(options.cancel.unwrap_or_default(), options.max_held_values);
-    let dataset = Dataset::new(snapshot, aliases, default_graphs, guard);
-    let plan = || guard::catch(|| prepared.execute(dataset));
-    Ok(match stacker::maybe_grow(PLANNING_STACK, PLANNING_STACK, plan)?? {
-        QueryResults::Solutions(solutions) => {
-            let variables = solutions.variables().into();
-            QueryResults::Solutions(QuerySolutionIter::new(variables, guard::catch_each(solutions)))
-        }
-        QueryResults::Graph(triples) => QueryResults::Graph(QueryTripleIter::new(guard::catch_each(triples))),
-        QueryResults::Boolean(answer) => QueryResults::Boolean(answer),
+    mut options: Options,
+) -> Result<QueryResults<'a>> {
+    let guard = Guard::new(options.cancel.take(), options.memory.take());
+    let plan = || guard.run(|| start(query.clone(), Terms(snapshot), aliases, options));
+    Ok(match on_planning_stack(plan)? {
+        spareval::QueryResults::Solutions(rows) => QueryResults::Solutions(Solutions {
+            variables: rows.variables().into(),
+            rows: guard.run_each(rows),
+        }),
+        spareval::QueryResults::Graph(triples) => QueryResults::Graph(guard.run_each(triples)),
+        spareval::QueryResults::Boolean(answer) => QueryResults::Boolean(answer),
     })
 }
 
-fn haversine(arguments: &[Term]) -> Option<Term> {
-    // Any datatype will do, because much real data has its coordinates in strings.
-    let radians = |term: &Term| match term {
-        Term::Literal(literal) => literal
-            .value()
-            .trim()
-            .parse::<f64>()
-            .ok()
-            .filter(|degrees| degrees.is_finite())
-            .map(f64::to_radians),
-        _ => None,
+fn start<'a>(
+    query: Query,
+    store: impl Store<'a>,
+    aliases: &'a dyn Aliases,
+    Options { default_graphs, named_graphs, bindings, .. }: Options,
+) -> Result<spareval::QueryResults<'a>, QueryEvaluationError> {
+    let from = if default_graphs.is_empty() && named_graphs.is_empty() {
+        query.dataset().cloned()
+    } else {
+        Some(QueryDataset { default: default_graphs, named: Some(named_graphs) })
     };
-    let [lat1, long1, lat2, long2] = <&[Term; 4]>::try_from(arguments).ok()?.each_ref().map(radians);
-    let (lat1, long1, lat2, long2) = (lat1?, long1?, lat2?, long2?);
-    let hav = |angle: f64| (angle / 2.0).sin().powi(2);
-    let chord = hav(lat2 - lat1) + lat1.cos() * lat2.cos() * hav(long2 - long1);
-    Some(Literal::from(2.0 * EARTH_RADIUS_KM * chord.clamp(0.0, 1.0).sqrt().asin()).into())
+    let dataset = Dataset::new(store, aliases, from);
+    let Query::Describe { pattern, base_iri, .. } = query else { return dataset.execute(query, bindings) };
+    Ok(match dataset.share().execute(Query::Select { dataset: None, pattern, base_iri }, bindings)? {
+        spareval::QueryResults::Solutions(resources) => {
+            QueryTripleIter::new(describe::describe(resources, dataset)).into()
+        }
+        other => other,
+    })
+}
+
+fn on_planning_stack<T>(plan: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(PLANNING_STACK, PLANNING_STACK, plan)
 }

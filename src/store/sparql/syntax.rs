@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use oxrdf::NamedNode;
 use regex::Regex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::algebra::GraphPattern;
@@ -17,6 +18,8 @@ const MAX_BRACKETS: usize = 30_000;
 const MAX_NESTING: usize = 64;
 /// The most tokens that the parser may have to read, counting those it reads again.
 const MAX_PARSING_WORK: usize = 2_000_000;
+/// The most text that the parser may have to make by writing IRIs out.
+const MAX_EXPANDED_BYTES: usize = 128 << 20;
 /// The parser or the planner goes twice through the brackets that follow one of these.
 const READ_TWICE: [&str; 6] = ["!", "GROUP_CONCAT", "OPTIONAL", "REGEX", "REPLACE", "SUBSTR"];
 const UPDATE_KEYWORDS: [&str; 10] =
@@ -65,6 +68,15 @@ impl Token<'_> {
 
 /// Parses a query, in which `prefixes` need no declaration. Updates and `SERVICE` are refused.
 pub fn parse(text: &str, prefixes: &Prefixes) -> Result<Query, Diagnostic> {
+    parse_with_base(text, prefixes, None)
+}
+
+/// Relative IRIs are resolved against `base`, unless the query has a `BASE` of its own.
+pub fn parse_with_base(
+    text: &str,
+    prefixes: &Prefixes,
+    base: Option<&NamedNode>,
+) -> Result<Query, Diagnostic> {
     let text = text.trim_start_matches('\u{feff}');
     let brackets = text.matches(['(', '[', '{', '!']).count() + text.matches("<<").count();
     if text.len() > MAX_QUERY_BYTES || brackets > MAX_BRACKETS {
@@ -82,6 +94,7 @@ pub fn parse(text: &str, prefixes: &Prefixes) -> Result<Query, Diagnostic> {
         return Err(Diagnostic::new("the query is empty"));
     }
     check_nesting(&tokens, &source)?;
+    check_expansion(&tokens, base)?;
 
     let mut rewritten = text.to_owned();
     for token in tokens.iter().filter(|token| token.is_any_of(&["haversine"])) {
@@ -89,6 +102,11 @@ pub fn parse(text: &str, prefixes: &Prefixes) -> Result<Query, Diagnostic> {
     }
     let known: Vec<_> = QUERY_PREFIXES.into_iter().chain(prefixes.iter()).collect();
     let mut parser = SparqlParser::new();
+    if let Some(base) = base {
+        parser = parser
+            .with_base_iri(base.as_str())
+            .map_err(|error| Diagnostic::new(format!("the base {base} is not a valid IRI: {error}")))?;
+    }
     for &(prefix, namespace) in &known {
         parser = parser.with_prefix(prefix, namespace).map_err(|error| {
             Diagnostic::new(format!("the prefix `{prefix}:` is not a valid IRI: {error}"))
@@ -184,6 +202,21 @@ fn check_nesting(tokens: &[Token<'_>], source: &Source) -> Result<(), Diagnostic
                 .at(source, token.span.clone(), "")
                 .help("name the inner parts with BIND"));
         }
+    }
+    Ok(())
+}
+
+/// Refuses a query that would fill the memory while it is parsed, where no budget can stop it.
+/// Any name may repeat the longest IRI, and so may the `,` or `;` that stands for a subject.
+fn check_expansion(tokens: &[Token<'_>], base: Option<&NamedNode>) -> Result<(), Diagnostic> {
+    let is_iri = |token: &&Token<'_>| token.text.starts_with('<') || token.prefix().is_some();
+    let lengths = tokens.iter().filter(is_iri).map(|token| token.text.len());
+    let longest = lengths.chain(base.map(|base| base.as_str().len())).max().unwrap_or(0);
+    let repeats = tokens.iter().filter(|token| is_iri(token) || matches!(token.text, "," | ";")).count();
+    if longest.saturating_mul(repeats) > MAX_EXPANDED_BYTES {
+        return Err(Diagnostic::new(format!(
+            "the query is too long for one that has an IRI of {longest} bytes"
+        )));
     }
     Ok(())
 }

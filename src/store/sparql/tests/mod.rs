@@ -1,11 +1,14 @@
+mod generated;
+
 use std::cell::Cell;
 use std::iter;
 use std::time::Duration;
 
-use oxrdf::{Quad, TermRef};
+use bytesize::ByteSize;
+use oxrdf::{NamedNodeRef, Quad, TermRef};
 
 use super::*;
-use crate::store::testing::{answers, iri, prefixes, printed, store_of};
+use crate::store::testing::{PrefixAliases, answers, iri, prefixes, printed, store_of};
 use crate::store::{Embedded, Graphs, NoAliases, StoreError, Stream};
 
 fn cities() -> Embedded {
@@ -17,7 +20,7 @@ fn cities() -> Embedded {
 }
 
 /// Reads all the results, and counts them.
-fn run(snapshot: &dyn Snapshot, query: &str, options: Options) -> Result<usize, QueryEvaluationError> {
+fn run(snapshot: &dyn Snapshot, query: &str, options: Options) -> Result<usize> {
     match evaluate(&parse(query, &prefixes()).unwrap(), snapshot, &NoAliases, options)? {
         QueryResults::Solutions(mut rows) => rows.try_fold(0, |count, row| row.map(|_| count + 1)),
         QueryResults::Graph(mut triples) => triples.try_fold(0, |count, triple| triple.map(|_| count + 1)),
@@ -52,6 +55,92 @@ fn aliases_name_graphs() {
     assert_eq!(answers(&store, "SELECT ?c { ?land :capital ?c GRAPH ?c { ?s a :City } }"), [":alias-city"]);
     assert_eq!(answers(&store, "SELECT ?x { GRAPH :alias-nothing { ?s ?p ?x } }"), [""; 0]);
     assert_eq!(answers(&store, "SELECT ?g { GRAPH ?g {} }"), [":city", ":land", ":other"]);
+}
+
+#[test]
+fn aliases_work_beside_from_named_and_unbound_names() {
+    let store = cities();
+    let capital = "?land :capital ?c GRAPH ?c { ?s :name ?x }";
+    assert_eq!(
+        answers(&store, &format!("SELECT ?x FROM :land FROM NAMED :city {{ {capital} }}")),
+        ["Astana"]
+    );
+    assert_eq!(answers(&store, &format!("SELECT ?x FROM :land FROM NAMED :other {{ {capital} }}")), [""; 0]);
+    assert_eq!(
+        answers(&store, "SELECT ?g FROM NAMED :alias-city { GRAPH ?g { ?s :name ?x } }"),
+        [":alias-city"]
+    );
+    let partly = "SELECT ?g { VALUES ?g { :alias-city UNDEF } GRAPH ?g { ?s :name ?x } }";
+    assert_eq!(answers(&store, partly), [":alias-city", ":city"]);
+}
+
+#[test]
+fn the_inside_of_graph_runs_for_each_graph() {
+    let store = cities();
+    for (inside, expected) in [
+        ("SELECT (COUNT(*) AS ?x) { ?s :p ?o }", &[":city 2", ":land 1", ":other 2"][..]),
+        ("SELECT (COUNT(*) AS ?x) { ?g :name ?o }", &[":city 1", ":land 0", ":other 0"]),
+        ("SELECT ?x { ?s :p ?x } ORDER BY DESC(?x) LIMIT 1", &[":city 2", ":land 1", ":other 3"]),
+        ("SELECT (MAX(?o) AS ?x) { ?s :p ?o } HAVING EXISTS { ?a :size ?b }", &[":land 1"]),
+        ("?s :size ?x MINUS { ?a :p ?b }", &[":land 7"]),
+        ("VALUES ?x { 1 }", &[":city 1", ":land 1", ":other 1"]),
+    ] {
+        assert_eq!(
+            answers(&store, &format!("SELECT ?g ?x {{ GRAPH ?g {{ {inside} }} }}")),
+            expected,
+            "{inside}"
+        );
+    }
+}
+
+#[test]
+fn distinct_rows_are_counted_by_their_visible_variables() {
+    let store = cities();
+    let branch = "{ { SELECT ?s { ?s :size ?o } } ?s :capital ?c }";
+    for pattern in [&format!("{branch} UNION {branch}"), ":shared :p []", "?s :p/^:p ?t"] {
+        assert_eq!(answers(&store, &format!("SELECT (COUNT(DISTINCT *) AS ?n) {{ {pattern} }}")), ["1"]);
+    }
+}
+
+#[test]
+fn a_description_goes_on_through_skolem_iris_and_no_others() {
+    let [a, b] = ["a", "b"].map(|id| format!("<https://ldcrawl.invalid/.well-known/genid/{id}>"));
+    let text = format!(":s :p {a}, :t . {a} :p {b} . {b} :p {a}, 1 . :t :p 2 .");
+    let store = store_of(&[("g", &text), ("h", &format!("{b} :p 1, 3 ."))]);
+    let count = |query| run(&*store.snapshot().unwrap(), query, Options::default()).unwrap();
+    assert_eq!(count("DESCRIBE :s"), 6);
+    assert_eq!(count("DESCRIBE :s FROM :g"), 5);
+    assert_eq!(count("DESCRIBE ?s ?o { ?s :p ?o }"), 7);
+}
+
+#[test]
+fn replace_gives_what_spareval_does() {
+    let (store, nothing) = (cities(), oxrdf::Dataset::new());
+    let texts = "'' 'abracadabra' 'A.b\\nb'@en 'ab'@ar--rtl 7 :a";
+    for arguments in [
+        "'a', '*'",
+        "'(a)(.)', '$2$1$$'",
+        "'', '-'",
+        "'^b.', '', 'ims'",
+        "'.', '!', 'q'",
+        "'a b', 'c', 'x'",
+        "'(', ''",
+        "'a', 'b', 'z'",
+        "'a'@en, 'b'",
+        "?t, 1",
+    ] {
+        let text =
+            format!("PREFIX : <urn:> SELECT (REPLACE(?t, {arguments}) AS ?x) {{ VALUES ?t {{ {texts} }} }}");
+        let plain = spargebra::SparqlParser::new().parse_query(&text).unwrap();
+        let snapshot = store.snapshot().unwrap();
+        let (Ok(spareval::QueryResults::Solutions(expected)), Ok(QueryResults::Solutions(found))) = (
+            spareval::QueryEvaluator::new().prepare(&plain).execute(&nothing),
+            evaluate(&parse(&text, &prefixes()).unwrap(), &*snapshot, &NoAliases, Options::default()),
+        ) else {
+            panic!("{text} gave no solutions")
+        };
+        assert!(found.map(Result::unwrap).eq(expected.map(Result::unwrap)), "{text}");
+    }
 }
 
 #[test]
@@ -147,6 +236,9 @@ fn queries_past_the_limits_are_refused() {
         format!("ASK {{ ?s {} :p ?o }}", ":p|".repeat(100_000)),
         format!("ASK {{ ?s :p {} 1 }}", "1,".repeat(10_000)),
         format!("ASK {{ {} {{}} }}", "{} UNION ".repeat(20_000)),
+        format!("ASK {{ {} {{}} FILTER(?x IN ({}1)) }}", "{} UNION ".repeat(1000), "1,".repeat(5000)),
+        format!("ASK {{ FILTER('{}' IN ({}1)) }}", "a".repeat(100_000), "1,".repeat(5000)),
+        format!("PREFIX a: <urn:{}> ASK {{ VALUES ?x {{ {} }} }}", "a".repeat(100_000), "a: ".repeat(5000)),
     ] {
         let message = refusal(&query);
         assert!(message.contains("too "), "{}", &query[..40]);
@@ -200,7 +292,7 @@ fn cancellation_stops_work_that_reads_no_quads() {
             cancel.cancel();
         });
         let result = run(&*store.snapshot().unwrap(), &query, options);
-        assert!(matches!(result, Err(QueryEvaluationError::Cancelled)), "{result:?} for {query}");
+        assert!(result.as_ref().is_err_and(anyhow::Error::is::<guard::Cancelled>), "{result:?} for {query}");
     }
 }
 
@@ -209,19 +301,72 @@ fn rows_without_values_still_count() {
     assert_eq!(answers(&cities(), "SELECT (COUNT(*) AS ?n) { { {} UNION {} } { {} UNION {} } }"), ["4"]);
 }
 
+fn within(budget: &MemoryBudget) -> Options {
+    Options { memory: Some(budget.clone()), ..Options::default() }
+}
+
+/// 400 nodes in a ring, each with a kilobyte of text.
+fn ring() -> Embedded {
+    let node = |n| format!(":n{n} :next :n{} ; :text '{n} {}' .", (n + 1) % 400, "word ".repeat(200));
+    store_of(&[("g", &(0..400).map(node).collect::<String>())])
+}
+
 #[test]
-fn only_held_values_count_towards_the_memory_limit() {
-    let (store, product) = (cities(), "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }");
-    let options = || Options { max_held_values: Some(1000), ..Options::default() };
-    assert_eq!(run(&*store.snapshot().unwrap(), product, options()).unwrap(), 343);
-    let error = run(&*store.snapshot().unwrap(), &format!("{product} ORDER BY ?a"), options()).unwrap_err();
-    assert!(error.to_string().contains("1000 values"), "{error}");
+fn a_query_fails_at_its_budget_whichever_way_it_grows() {
+    let (store, budget) = (ring(), MemoryBudget::new(ByteSize::mib(4), 1));
+    let pairs = "{ ?a :text ?x . ?b :text ?y }";
+    let doublings: String = (0..40).map(|n| format!("BIND(CONCAT(?v{n}, ?v{n}) AS ?v{}) ", n + 1)).collect();
+    let nested =
+        |open: &str, core: &str, close: &str, n| format!("{}{core}{}", open.repeat(n), close.repeat(n));
+    for query in [
+        format!("SELECT (GROUP_CONCAT(?x) AS ?z) {pairs}"),
+        format!("SELECT (COUNT(DISTINCT CONCAT(?x, ?y)) AS ?z) {pairs}"),
+        format!("SELECT DISTINCT ?a ?b {pairs}"),
+        format!("SELECT * {pairs} ORDER BY ?a"),
+        format!("SELECT ?a {pairs} GROUP BY ?a ?b"),
+        format!("ASK {{ {{ SELECT ?a ?b {pairs} }} {{ SELECT ?a ?b {pairs} }} }}"),
+        format!("ASK {{ ?a :next ?b MINUS {pairs} }}"),
+        format!("CONSTRUCT {{ ?a :p ?y }} {pairs}"),
+        "SELECT (COUNT(*) AS ?n) { ?a :next+ ?b }".into(),
+        format!("SELECT ?v40 {{ BIND('a' AS ?v0) {doublings} }}"),
+        format!(
+            "ASK {{ FILTER({}) }}",
+            nested("REPLACE(", "'a'", &format!(", 'a', '{}')", "a".repeat(1000)), 5)
+        ),
+        format!("ASK {{ FILTER(REPLACE('{}', '.+', '{}')) }}", "a".repeat(200_000), "$0".repeat(200_000)),
+        format!(
+            "ASK {{ FILTER({}) }}",
+            nested("ENCODE_FOR_URI(", &format!("'{}'", "%".repeat(100_000)), ")", 50)
+        ),
+    ] {
+        let snapshot = store.snapshot().unwrap();
+        for snapshot in [&*snapshot, &Watched::new(&*snapshot)] {
+            let error = run(snapshot, &query, within(&budget)).unwrap_err();
+            assert!(matches!(error.downcast_ref(), Some(OutOfMemory::Alone(_))), "{error} for {query:.80}");
+        }
+    }
+}
+
+#[test]
+fn what_a_query_has_let_go_is_not_charged() {
+    let (store, budget) = (ring(), MemoryBudget::new(ByteSize::mib(4), 1));
+    let query = "SELECT (CONCAT(?x, ?y) AS ?z) { ?a :text ?x . ?b :text ?y } LIMIT 10000";
+    let snapshot = store.snapshot().unwrap();
+    for snapshot in [&*snapshot, &Watched::new(&*snapshot)] {
+        assert_eq!(run(snapshot, query, within(&budget)).unwrap(), 10_000);
+    }
 }
 
 /// Fails on the predicate `:broken`, and counts the quads that it gives out.
 struct Watched<'a> {
     inner: &'a dyn Snapshot,
     quads_read: Cell<usize>,
+}
+
+impl<'a> Watched<'a> {
+    fn new(inner: &'a dyn Snapshot) -> Self {
+        Self { inner, quads_read: Cell::new(0) }
+    }
 }
 
 impl Snapshot for Watched<'_> {
@@ -254,11 +399,12 @@ impl Snapshot for Watched<'_> {
 #[test]
 fn a_failing_store_never_passes_for_an_empty_one() {
     let store = cities();
-    let snapshot = Watched { inner: &*store.snapshot().unwrap(), quads_read: Cell::new(0) };
+    let inner = store.snapshot().unwrap();
+    let snapshot = Watched::new(&*inner);
     for rest in ["FILTER NOT EXISTS { ?s :broken ?o }", "MINUS { ?s :broken ?o }"] {
         let error =
             run(&snapshot, &format!("SELECT * {{ ?s :size ?x {rest} }}"), Options::default()).unwrap_err();
-        assert!(error.to_string().contains("down"), "{error}");
+        assert!(matches!(error.downcast_ref(), Some(StoreError::Unavailable(_))), "{error}");
     }
 }
 
@@ -271,8 +417,30 @@ fn point_queries_and_optional_joins_read_only_what_they_need() {
         "SELECT * { VALUES ?a { :s5 } ?a :next ?b OPTIONAL { ?b :next ?c . ?c :name ?n } }",
         "SELECT * { :s0 :next ?g GRAPH ?g { ?g :name ?n } }",
     ] {
-        let snapshot = Watched { inner: &*store.snapshot().unwrap(), quads_read: Cell::new(0) };
+        let inner = store.snapshot().unwrap();
+        let snapshot = Watched::new(&*inner);
         assert_eq!(run(&snapshot, query, Options::default()).unwrap(), 1);
         assert!(snapshot.quads_read.get() <= 3, "{} quads for {query}", snapshot.quads_read.get());
+    }
+}
+
+#[test]
+fn only_the_graphs_that_a_query_names_are_read() {
+    let texts: Vec<_> =
+        (0..50).map(|n| (format!("g{n}"), format!(":s{n} :link :alias-g{} ; :p 1 .", n + 1))).collect();
+    let store = store_of(&texts.iter().map(|(name, text)| (&**name, &**text)).collect::<Vec<_>>());
+    for rest in [
+        "GRAPH ?g { SELECT (COUNT(*) AS ?n) { ?s ?p ?o } }",
+        "{ SELECT ?g { GRAPH ?g { ?s :p 1 } } }",
+        "MINUS { GRAPH ?g { ?s :p 2 } }",
+        "{ GRAPH ?g { ?s :p 1 } } UNION { GRAPH ?g { ?s :p 2 } }",
+    ] {
+        let inner = store.snapshot().unwrap();
+        let snapshot = Watched::new(&*inner);
+        assert_eq!(
+            generated::rows(&snapshot, &PrefixAliases, &format!("SELECT * {{ :s0 :link ?g {rest} }}")).len(),
+            1
+        );
+        assert!(snapshot.quads_read.get() <= 4, "{} quads for {rest}", snapshot.quads_read.get());
     }
 }
