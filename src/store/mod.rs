@@ -28,6 +28,7 @@ use rustc_hash::FxHashSet;
 
 pub use self::copy::{clear, copy};
 pub use self::digest::GraphDigest;
+use self::embedded::Encoded;
 pub use self::embedded::{Embedded, Manifest, Replaceable};
 pub use self::preview::Previews;
 pub use self::remote::{Credentials, Remote};
@@ -164,6 +165,11 @@ pub trait Snapshot {
     fn graph_names(&self) -> Stream<'_, NamedNode>;
 
     fn has_graph(&self, name: NamedNodeRef<'_>) -> Result<bool>;
+
+    /// The same data in a form that queries read much faster, if the store has one.
+    fn encoded(&self) -> Result<Option<Encoded<'_>>> {
+        Ok(None)
+    }
 }
 
 /// The other names of graphs. Asked only about a name that is not itself a graph.

@@ -1,6 +1,7 @@
 //! Graphs in Oxigraph, inside this process.
 
 mod edition;
+mod encoded;
 mod manifest;
 mod replaceable;
 mod settings;
@@ -8,6 +9,7 @@ mod sides;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod view;
 mod waste;
 mod work;
 
@@ -20,6 +22,7 @@ use oxrdf::{NamedNode, Quad, Term, Triple};
 use rustix::process::{Resource, getrlimit};
 use tempfile::TempDir;
 
+pub use self::encoded::Encoded;
 pub use self::manifest::Manifest;
 pub use self::replaceable::Replaceable;
 use self::settings::Settings;

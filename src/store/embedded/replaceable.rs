@@ -7,7 +7,7 @@ use std::{io, mem};
 use oxrdf::{NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 use parking_lot::Mutex;
 
-use super::Embedded;
+use super::{Embedded, Encoded};
 use crate::store::{Change, Graphs, Result, Revision, Snapshot, Stream};
 
 pub struct Replaceable(Mutex<Arc<Embedded>>);
@@ -88,5 +88,9 @@ impl Snapshot for OwnedSnapshot {
 
     fn has_graph(&self, name: NamedNodeRef<'_>) -> Result<bool> {
         self.borrow_dependent().has_graph(name)
+    }
+
+    fn encoded(&self) -> Result<Option<Encoded<'_>>> {
+        self.borrow_dependent().encoded()
     }
 }

@@ -12,7 +12,7 @@ pub struct Settings {
     pub max_compared: usize,
     /// The largest difference between editions that is made in one transaction, at 2 KiB a triple.
     pub max_edited: usize,
-    /// How many triples a scan of the whole store remembers, at 20 bytes each.
+    /// How many triples a scan of the whole store remembers, at about 250 bytes each.
     pub max_remembered: usize,
 }
 
@@ -24,7 +24,7 @@ impl Default for Settings {
             edition_sample: 2_000,
             max_compared: 1 << 24,
             max_edited: 200_000,
-            max_remembered: 3_500_000,
+            max_remembered: 10_000,
         }
     }
 }

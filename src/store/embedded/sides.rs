@@ -28,7 +28,7 @@ fn marker<'a>(graph: &'a NamedNode, state: NamedNodeRef<'a>) -> QuadRef<'a> {
     QuadRef::new(graph, STATE, state, GraphNameRef::DefaultGraph)
 }
 
-fn shadow(graph: NamedNodeRef<'_>) -> NamedNode {
+pub fn shadow(graph: NamedNodeRef<'_>) -> NamedNode {
     NamedNode::new_unchecked(format!("{SHADOW_PREFIX}{}", graph.as_str()))
 }
 
@@ -37,7 +37,7 @@ pub fn reserved(graph: &NamedNode) -> StoreError {
 }
 
 /// The graphs that the given markers are about.
-fn marked(markers: QuadIter<'_>) -> Result<FxHashSet<String>> {
+pub fn marked(markers: QuadIter<'_>) -> Result<FxHashSet<String>> {
     let mut graphs = FxHashSet::default();
     for marker in markers {
         if let NamedOrBlankNode::NamedNode(graph) = marker?.subject {

@@ -3,13 +3,14 @@
 use std::iter;
 
 use oxigraph::store::{QuadIter, Store, Transaction};
-use oxrdf::{GraphNameRef, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, TermRef, Triple};
-use rustc_hash::FxHashSet;
+use oxrdf::{GraphNameRef, NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 
-use super::sides::{FLIPPED, Sides};
+use super::encoded::Encoded;
+use super::sides::{FLIPPED, Sides, marked, shadow};
+use super::view::view;
 use super::{Embedded, Kind};
 use crate::store::terms::stored_term;
-use crate::store::{Result, Snapshot, Stream, triple_hash};
+use crate::store::{Result, Snapshot, Stream};
 
 pub struct EmbeddedSnapshot<'a> {
     reader: Reader<'a>,
@@ -56,27 +57,15 @@ impl<'a> EmbeddedSnapshot<'a> {
         &self.sides
     }
 
-    /// A full scan goes graph by graph, so copies lie far apart. The first triples are remembered.
-    /// A later one is looked up, and counts only in the first graph that holds it.
-    fn all_triples(&self) -> Stream<'_, Triple> {
-        let mut seen = FxHashSet::default();
-        let mut is_first_copy = move |quad: &Quad| -> Result<bool> {
-            let hash = triple_hash(quad.as_ref().into());
-            match &quad.subject {
-                NamedOrBlankNode::NamedNode(subject)
-                    if seen.len() >= self.max_remembered && !seen.contains(&hash) =>
-                {
-                    let (predicate, object) = (quad.predicate.as_ref(), quad.object.as_ref());
-                    let first =
-                        self.quads(Some(subject.as_ref()), Some(predicate), Some(object), None).next();
-                    Ok(first.transpose()?.is_none_or(|first| first.graph_name == quad.graph_name))
-                }
-                _ => Ok(seen.insert(hash)),
-            }
-        };
-        Box::new(self.quads(None, None, None, None).filter_map(move |quad| {
-            quad.and_then(|quad| Ok(is_first_copy(&quad)?.then(|| quad.into()))).transpose()
-        }))
+    fn open_encoded(&self) -> Result<Encoded<'_>> {
+        let view = view(|query| match &self.reader {
+            Reader::Transaction(transaction) => query.on_transaction(transaction),
+            Reader::Store(store) => query.on_store(store),
+        });
+        let marked = marked(self.reader.quads(None, None, None, Some(GraphNameRef::DefaultGraph)))?;
+        let names =
+            marked.into_iter().map(NamedNode::new_unchecked).flat_map(|name| [shadow(name.as_ref()), name]);
+        Ok(Encoded::new(view, &self.sides, names.collect(), self.max_remembered))
     }
 }
 
@@ -109,19 +98,14 @@ impl Snapshot for EmbeddedSnapshot<'_> {
         predicate: Option<NamedNodeRef<'_>>,
         object: Option<TermRef<'_>>,
     ) -> Stream<'a, Triple> {
-        if subject.is_none() && predicate.is_none() && object.is_none() {
-            return self.all_triples();
+        match self.open_encoded() {
+            Ok(encoded) => encoded.into_triples([subject.map(Into::into), predicate.map(Into::into), object]),
+            Err(error) => Box::new(iter::once(Err(error))),
         }
-        // These indexes have the graph last, so the copies of a triple are neighbours.
-        let mut triples =
-            self.quads(subject, predicate, object, None).map(|quad| quad.map(Triple::from)).peekable();
-        Box::new(iter::from_fn(move || {
-            let next = triples.next()?;
-            if let Ok(triple) = &next {
-                while triples.next_if(|copy| copy.as_ref().is_ok_and(|copy| copy == triple)).is_some() {}
-            }
-            Some(next)
-        }))
+    }
+
+    fn encoded(&self) -> Result<Option<Encoded<'_>>> {
+        self.open_encoded().map(Some)
     }
 
     fn graph_names(&self) -> Stream<'_, NamedNode> {

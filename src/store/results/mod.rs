@@ -147,16 +147,16 @@ pub fn write_with(
         }
         (QueryResults::Solutions(solutions), Format::Csv) => {
             write!(out, "{}\r\n", names(&solutions, "").join(","))?;
-            for row in rows(solutions) {
-                let line = texts(&row?, |term| cells::csv(term, formulas)).join(",");
+            for solution in solutions {
+                let line = texts(solution?.values(), |term| cells::csv(term, formulas)).join(",");
                 // Readers skip a blank line, which would lose the row.
                 write!(out, "{}\r\n", if line.is_empty() { "\"\"" } else { &line })?;
             }
         }
         (QueryResults::Solutions(solutions), Format::Tsv) => {
             writeln!(out, "{}", names(&solutions, "?").join("\t"))?;
-            for row in rows(solutions) {
-                writeln!(out, "{}", texts(&row?, |term| cells::tsv(term, formulas)).join("\t"))?;
+            for solution in solutions {
+                writeln!(out, "{}", texts(solution?.values(), |term| cells::tsv(term, formulas)).join("\t"))?;
             }
         }
     }
@@ -170,14 +170,10 @@ fn names(solutions: &Solutions<'_>, sigil: &str) -> Vec<String> {
 }
 
 fn rows(solutions: Solutions<'_>) -> impl Iterator<Item = Result<Row>> {
-    let width = solutions.variables().len();
-    solutions.map(move |solution| {
-        let solution = solution?;
-        Ok((0..width).map(|column| solution.get(column).cloned()).collect())
-    })
+    solutions.map(|solution| Ok(solution?.values().to_vec()))
 }
 
-fn texts(row: &Row, show: impl Fn(&Term) -> String) -> Vec<String> {
+fn texts(row: &[Option<Term>], show: impl Fn(&Term) -> String) -> Vec<String> {
     row.iter().map(|cell| cell.as_ref().map(&show).unwrap_or_default()).collect()
 }
 

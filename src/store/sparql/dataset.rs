@@ -2,6 +2,7 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::convert::Infallible;
+use std::hash::{BuildHasher, RandomState};
 use std::iter;
 use std::rc::Rc;
 
@@ -204,7 +205,7 @@ impl<'a, S: Store<'a>> Shared<'a, S> {
     }
 
     fn quads(
-        &self,
+        self: &Rc<Self>,
         [subject, predicate, object]: [Option<&S::InternalTerm>; 3],
         graph: Option<Option<&S::InternalTerm>>,
     ) -> Boxed<'a, InternalQuad<S::InternalTerm>> {
@@ -223,9 +224,13 @@ impl<'a, S: Store<'a>> Shared<'a, S> {
             (Some(None), None, _) | (None, _, None) => Box::new(read(graph)),
             (Some(None), Some(names @ [_]), _) | (None, _, Some(names)) => Box::new(read_graphs(names)),
             (Some(None), Some(names), _) => {
+                let (this, hashers) = (Rc::clone(self), [RandomState::new(), RandomState::new()]);
                 let mut seen = FxHashSet::default();
                 Box::new(read_graphs(names).filter(move |quad| {
-                    seen.insert([quad.subject.clone(), quad.predicate.clone(), quad.object.clone()])
+                    // The ids of one moment in two time zones hash alike, so the object is spelled out.
+                    let object = or_abort(this.store.externalize_term(quad.object.clone()));
+                    let triple = (&quad.subject, &quad.predicate, &object);
+                    seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(triple)))
                 }))
             }
             (Some(Some(name)), ..) => match self.named_graph(name).and_then(|_| read_graph(name)) {

@@ -1,9 +1,11 @@
 //! SPARQL queries over a [`Snapshot`], evaluated by spareval.
 //!
 //! The default graph is the merge of all graphs, and a graph can be named by any of its aliases.
+//! There is one evaluator. It reads ids where the snapshot has them, and whole [`Terms`] elsewhere.
 
 mod algebra;
 mod budget;
+mod construct;
 mod dataset;
 mod describe;
 mod functions;
@@ -83,7 +85,13 @@ pub fn evaluate<'a>(
     mut options: Options,
 ) -> Result<QueryResults<'a>> {
     let guard = Guard::new(options.cancel.take(), options.memory.take());
-    let plan = || guard.run(|| start(query.clone(), Terms(snapshot), aliases, options));
+    let encoded = snapshot.encoded()?;
+    let plan = || {
+        guard.run(|| match encoded {
+            Some(encoded) => start(query.clone(), encoded, aliases, options),
+            None => start(query.clone(), Terms(snapshot), aliases, options),
+        })
+    };
     Ok(match on_planning_stack(plan)? {
         spareval::QueryResults::Solutions(rows) => QueryResults::Solutions(Solutions {
             variables: rows.variables().into(),
@@ -106,13 +114,23 @@ fn start<'a>(
         Some(QueryDataset { default: default_graphs, named: Some(named_graphs) })
     };
     let dataset = Dataset::new(store, aliases, from);
-    let Query::Describe { pattern, base_iri, .. } = query else { return dataset.execute(query, bindings) };
-    Ok(match dataset.share().execute(Query::Select { dataset: None, pattern, base_iri }, bindings)? {
-        spareval::QueryResults::Solutions(resources) => {
-            QueryTripleIter::new(describe::describe(resources, dataset)).into()
+    let select = |pattern, base_iri, bindings| match dataset
+        .share()
+        .execute(Query::Select { dataset: None, pattern, base_iri }, bindings)?
+    {
+        spareval::QueryResults::Solutions(solutions) => Ok(solutions),
+        _ => Err(QueryEvaluationError::Unexpected("a SELECT gave no solutions".into())),
+    };
+    let triples = match query {
+        Query::Select { .. } | Query::Ask { .. } => return dataset.execute(query, bindings),
+        Query::Construct { template, pattern, base_iri, .. } => {
+            QueryTripleIter::new(construct::construct(select(pattern, base_iri, bindings)?, template))
         }
-        other => other,
-    })
+        Query::Describe { pattern, base_iri, .. } => {
+            QueryTripleIter::new(describe::describe(select(pattern, base_iri, bindings)?, dataset.share()))
+        }
+    };
+    Ok(spareval::QueryResults::Graph(triples))
 }
 
 fn on_planning_stack<T>(plan: impl FnOnce() -> T) -> T {

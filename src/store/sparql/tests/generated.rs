@@ -89,6 +89,7 @@ const GRAMMAR: [(&str, &[&str]); 5] = [
             "?s ?r ?o .",
             "?s ?r 1 .",
             "?s :link+ ?t .",
+            "?s :p|:q 255 .",
             "?x :link ?s .",
         ],
     ),
@@ -162,6 +163,40 @@ fn an_alias_gives_the_rows_that_the_own_name_does() {
             );
             let found = rows(&*aliased, &PrefixAliases, &query.replace('@', ":alias-g"));
             assert_eq!(found, expected, "{query}\n{data:#?}");
+            answered += usize::from(!expected.is_empty());
+        }
+    }
+    assert!(answered > 300, "{answered}");
+}
+
+#[test]
+fn ids_give_the_rows_that_terms_do() {
+    let mut answered = 0;
+    for seed in 10..14 {
+        let random = &mut Rng::with_seed(seed);
+        let store = store(&data(random), if seed % 2 == 0 { ":g" } else { ":alias-g" });
+        let ids = store.snapshot().unwrap();
+        let terms = Watched::new(&*ids);
+        assert!(ids.encoded().unwrap().is_some() && terms.encoded().unwrap().is_none());
+        for _ in 0..150 {
+            let select = random.choice([
+                "*",
+                "DISTINCT ?s ?v",
+                "(COUNT(*) AS ?n) (SUM(?v) AS ?sum) (MAX(?s) AS ?last)",
+            ]);
+            let from = random.choice([
+                "",
+                "",
+                "",
+                "FROM :g0",
+                "FROM :g0 FROM :alias-g1 FROM NAMED :g0 FROM NAMED :g2",
+            ]);
+            let pattern =
+                expand(random.choice(["$QUERY", "$AROUND", "$INSIDE", "$INSIDE"]).unwrap(), 2, random);
+            let query = format!("SELECT {} {} {{ {pattern} }}", select.unwrap(), from.unwrap())
+                .replace('@', ":alias-g");
+            let expected = rows(&terms, &PrefixAliases, &query);
+            assert_eq!(rows(&*ids, &PrefixAliases, &query), expected, "seed {seed}: {query}");
             answered += usize::from(!expected.is_empty());
         }
     }

@@ -49,6 +49,16 @@ fn the_default_graph_is_a_merge() {
 }
 
 #[test]
+fn a_merge_keeps_the_same_moment_in_two_time_zones() {
+    let [utc, paris] =
+        ["12:00:00Z", "13:00:00+01:00"].map(|time| format!(":s :p '2020-01-01T{time}'^^xsd:dateTime ."));
+    let store = store_of(&[("a", &utc), ("b", &(paris + &utc))]);
+    for from in ["", "FROM :a FROM :b"] {
+        assert_eq!(answers(&store, &format!("SELECT ?o {from} {{ :s :p ?o }}")).len(), 2);
+    }
+}
+
+#[test]
 fn aliases_name_graphs() {
     let store = cities();
     assert_eq!(answers(&store, "SELECT ?x { GRAPH :alias-city { ?s :name ?x } }"), ["Astana"]);
@@ -103,6 +113,18 @@ fn distinct_rows_are_counted_by_their_visible_variables() {
 }
 
 #[test]
+fn a_template_gives_each_sound_triple_once_and_new_blank_nodes() {
+    let store = cities();
+    let count = |query| run(&*store.snapshot().unwrap(), query, Options::default()).unwrap();
+    assert_eq!(
+        count("CONSTRUCT { :a :b :c . ?s :q ?o . ?o :q ?s . ?s ?o :c . ?s :q ?none } { ?s :p ?o }"),
+        4
+    );
+    assert_eq!(count("CONSTRUCT { _:a :q 1 . _:a :q 1 . _:b :q 1 } { ?s :p ?o }"), 6);
+    assert_eq!(count("CONSTRUCT WHERE { ?s ?p ?o }"), 7);
+}
+
+#[test]
 fn a_description_goes_on_through_skolem_iris_and_no_others() {
     let [a, b] = ["a", "b"].map(|id| format!("<https://ldcrawl.invalid/.well-known/genid/{id}>"));
     let text = format!(":s :p {a}, :t . {a} :p {b} . {b} :p {a}, 1 . :t :p 2 .");
@@ -146,6 +168,21 @@ fn replace_gives_what_spareval_does() {
 #[test]
 fn a_literal_matches_however_it_is_spelled() {
     assert_eq!(answers(&cities(), "SELECT ?s { ?s :size '007'^^xsd:int }"), [":land"]);
+}
+
+#[test]
+fn a_computed_term_equals_the_stored_one() {
+    let long = "a text too long to be its own id";
+    let store = store_of(&[(
+        "g",
+        &format!(
+            ":s :p :o, '{long}', '{long}'@en, 'a'^^:t, 1.5, 2e0, true, '2020'^^xsd:gYear, <<( :s :p 1 )>> ."
+        ),
+    )]);
+    let computed = "COALESCE(TRIPLE(SUBJECT(?o), :p, 0 + 1), STRLANG(STR(?o), LANG(?o)), ?o + 0, STRDT(STR(?o), DATATYPE(?o)), IRI(STR(?o)))";
+    let query =
+        format!("SELECT (COUNT(*) AS ?n) {{ :s :p ?o BIND({computed} AS ?x) FILTER EXISTS {{ :s :p ?x }} }}");
+    assert_eq!(answers(&store, &query), ["9"]);
 }
 
 #[test]
