@@ -30,7 +30,7 @@ pub fn run(args: &Serve) -> anyhow::Result<()> {
     let owner = Owner::acquire(&args.data.home(), "serve")?;
     let (runtime, crawl_runtime) = runtimes()?;
     let (crawler, mut endings) =
-        Crawler::new(owner, crawl_runtime.handle().clone(), Lifetime::Forever, args.memory.bytes)?;
+        Crawler::new(owner, crawl_runtime.handle().clone(), Lifetime::Forever, args.crawl_memory.bytes)?;
     crawler.wait_for_datasets(&plans)?;
     let compactor = Compactor::start(crawler.owner())?;
     let result = runtime.block_on(async {
@@ -81,7 +81,7 @@ async fn serve(
         TcpListener::bind(args.listen).await.with_context(|| format!("cannot listen on {}", args.listen))?;
     let address = listener.local_addr()?;
     start(crawler, plans)?;
-    let protocol = Protocol::new(args.query_timeout, args.max_queries.get(), args.memory.size);
+    let protocol = Protocol::new(args.query_timeout, args.max_queries.get(), args.query_memory.size);
     let server = tokio::spawn(server::serve(listener, server::router(Arc::clone(crawler), protocol, access)));
     tracing::info!(%address, "listening, with the SPARQL endpoint at http://{address}/sparql");
     notify(&[NotifyState::Ready, NotifyState::Status(&format!("Listening on {address}"))]);
