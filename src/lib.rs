@@ -10,6 +10,7 @@ mod diagnostic;
 mod extract;
 mod fetch;
 mod frontier;
+mod history;
 mod home;
 mod ledger;
 mod memory;

@@ -12,11 +12,12 @@ use super::args::{Data, Export, Query, Walk};
 use super::crawl;
 use crate::crawler::Plans;
 use crate::diagnostic::Diagnostic;
+use crate::history::Published;
 use crate::path::Automaton;
 use crate::plan::{Plan, has_extension, read_text};
 use crate::prefixes::Prefixes;
 use crate::report::Records;
-use crate::store::{NoAliases, export, results, sparql};
+use crate::store::{NoAliases, Snapshot, export, results, sparql};
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct QueryMemory {
@@ -127,10 +128,13 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
 
 pub fn export(Export { format, output, data }: &Export, out: &mut dyn Write) -> anyhow::Result<()> {
     let format = format.map_or_else(|| format_by_name(output.as_deref()), Ok)?;
-    let prefixes = data.home().read_ledger(&data.name())?.prefixes()?;
+    let ledger = data.home().read_ledger(&data.name())?;
+    let prefixes = ledger.prefixes()?;
     data.home().read(&data.name(), |dataset| {
         let snapshot = dataset.graphs.snapshot()?;
-        let write = |out: &mut dyn Write| export::write(&*snapshot, format, &prefixes, out);
+        let published = Published::new(&*snapshot, &ledger);
+        let quads = published.quads(None, None, None, None).map(|quad| Ok(quad?));
+        let write = |out: &mut dyn Write| export::write(&*snapshot, quads, format, &prefixes, out);
         match output.as_deref().filter(|&path| path != Path::new("-")) {
             None => write(out),
             Some(path) => super::file_owner::as_caller(|| replace_file(path, write))

@@ -38,6 +38,10 @@ pub enum Effect {
         graph: String,
         triples: u64,
     },
+    /// Nothing of a graph is to be remembered. It follows the graph's removal.
+    Forgotten {
+        graph: String,
+    },
     /// What a document states is not what was counted. Its triples have yet to be judged.
     Recounted {
         document: DocumentId,

@@ -96,6 +96,7 @@ impl Engine {
             .into_iter()
             .for_each(|(host, until)| hosts.pause(&host, until, now));
         engine.cx.ledger.retry_failures(LOCAL_CAUSE)?;
+        engine.cx.ledger.begin_history(now)?;
         Team::take_over(&engine.cx)?;
         engine.route()?;
         engine.load_plans()?;
@@ -114,6 +115,7 @@ impl Engine {
         self.plans = plans;
         self.visits.cancel(&self.cx, |plan, _| Ok(registered.iter().any(|&(id, _)| id == plan)))?;
         self.visits.forget_dead_ends();
+        self.outbox.on_new_plans();
         self.types.reload(&self.cx)?;
         self.route()?;
         let (cx, environment, mut earlier) = (&self.cx, &self.job.environment, mem::take(&mut self.runs));
@@ -150,6 +152,7 @@ impl Engine {
         self.catalogue.turn(&self.cx)?;
         let mut has_more =
             self.types.turn(&self.cx, self.visits.len() == 0 && !self.cx.ledger.is_shared())?;
+        has_more |= self.outbox.turn(&self.cx)?;
         for run in 0..self.runs.len() {
             self.route()?;
             has_more |= self.runs[run].turn(&self.cx, &self.types, &self.outbox)?;
@@ -176,8 +179,7 @@ impl Engine {
         let is_quiet = self.visits.len() == 0 && !has_more;
         let now = self.cx.now;
         if self.write_deadline().is_some_and(|deadline| is_quiet || deadline <= now) {
-            self.commit_durably()?;
-            self.outbox.start(&self.cx)?;
+            self.write()?;
         } else if must_commit
             || is_quiet
             || self.cx.ledger.is_shared()
@@ -215,8 +217,7 @@ impl Engine {
                     }
                 }
                 Event::Written(receipt) => {
-                    self.outbox.finish(cx, receipt?)?;
-                    self.has_written = true;
+                    self.has_written |= self.outbox.finish(cx, receipt?)?;
                     self.route()?;
                     self.cx.ledger.clear_written()?;
                 }
@@ -246,14 +247,19 @@ impl Engine {
             match effect {
                 Effect::Stored { document, edition, plan, earlier } => {
                     types.record(cx, &document, &edition, plan, earlier.as_deref())?;
-                    let (graph, earlier) = (document.graph.unwrap_or_default(), earlier.map(|it| it.triples));
-                    outbox.replace(cx, graph, edition.kept, earlier, edition.memory)?;
+                    let (graph, size) =
+                        (document.graph.unwrap_or_default(), earlier.as_ref().map(|it| it.triples));
+                    outbox.replace(cx, graph.clone(), edition.kept, size, edition.memory)?;
+                    if earlier.is_some_and(|it| it.lacks_spellings()) {
+                        outbox.expect_first_spellings(&graph);
+                    }
                 }
                 Effect::Patched { graph, add, remove } => outbox.patch(cx, graph, add, remove)?,
                 Effect::Renamed { from, to } => outbox.rename(cx, &from, to)?,
                 Effect::Removed { graph, triples } => {
                     outbox.replace(cx, graph, Spool::default(), Some(triples), Reservation::default())?;
                 }
+                Effect::Forgotten { graph } => outbox.erase(cx, &graph)?,
                 Effect::Recounted { document, counts } => types.recount(cx, document, &counts)?,
                 Effect::Unjudged(document) => _ = cx.ledger.take_rejudgements(document)?,
                 Effect::Written { .. } => {
@@ -329,6 +335,12 @@ impl Engine {
         Some(wishes.fold(self.outbox.deadline()?, Timestamp::min))
     }
 
+    fn write(&mut self) -> anyhow::Result<()> {
+        self.outbox.prepare(&self.cx)?;
+        self.commit_durably()?;
+        Ok(self.outbox.start(&self.cx)?)
+    }
+
     fn reply(&mut self) -> anyhow::Result<()> {
         let done: Vec<_> =
             self.replies.extract_if(.., |(serial, ..)| self.outbox.has_written(*serial)).collect();
@@ -363,10 +375,8 @@ impl Engine {
         self.visits.cancel(&self.cx, |_, _| Ok(false))?;
         self.route()?;
         loop {
-            self.commit_durably()?;
-            if self.outbox.deadline().is_some() {
-                self.outbox.start(&self.cx)?;
-            } else if !self.is_writing() {
+            self.write()?;
+            if !self.is_writing() {
                 return self.reply();
             }
             let written =

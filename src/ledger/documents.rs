@@ -101,6 +101,13 @@ pub struct Document {
     pub next_visit: Timestamp,
 }
 
+impl Document {
+    /// Whether it was last read by a release that kept only the values of literals.
+    pub fn lacks_spellings(&self) -> bool {
+        self.parser.is_none()
+    }
+}
+
 /// An entry of a sitemap or of a dataset description.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Listed {

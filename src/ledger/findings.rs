@@ -7,7 +7,7 @@ use oxrdf::{NamedNodeRef, NamedOrBlankNodeRef, Term, Triple};
 use serde::{Deserialize, Serialize};
 
 use super::sql::{Json, Row};
-use super::{Document, DocumentId, Ledger, LedgerError, PropertyId, Result, short_hash};
+use super::{Document, DocumentId, Ledger, LedgerError, PropertyId, Result, name_hash, short_hash};
 use crate::spool::{Item, put_text, take_text};
 use crate::store::{GraphDigest, triple_hash};
 use crate::typing::Reason;
@@ -28,7 +28,7 @@ pub enum Ruling {
     /// Ill typed, but kept because the mode is `open`.
     Reported {
         reason: Reason,
-        /// Whether the document also states the valid literal that the store makes of this invalid one.
+        /// In a graph of format 1: whether the document also states the valid literal that was made of this one.
         is_also_stated: bool,
     },
     Repaired {
@@ -58,7 +58,7 @@ impl Finding {
     pub fn stored(&self) -> Option<Triple> {
         match &self.ruling {
             Ruling::Quarantined(_) => None,
-            Ruling::Reported { .. } => Some(crate::store::stored(&self.triple).into_owned()),
+            Ruling::Reported { .. } => Some(self.triple.clone()),
             Ruling::Repaired { object, .. } => Some(Triple { object: object.clone(), ..self.triple.clone() }),
         }
     }
@@ -106,8 +106,7 @@ fn read_finding(row: &mut Row) -> Result<Finding> {
 }
 
 fn subject_hash(subject: NamedOrBlankNodeRef<'_>) -> i64 {
-    let hash = blake3::hash(subject.to_string().as_bytes());
-    i64::from_le_bytes(std::array::from_fn(|n| hash.as_bytes()[n]))
+    name_hash(&subject.to_string())
 }
 
 impl Ledger {
@@ -129,8 +128,8 @@ impl Ledger {
         self.execute("DELETE FROM findings WHERE document = ?1 AND hash = ?2", &[&document, &hash]).map(drop)
     }
 
-    /// Dates the statements that a new version brings into the quarantine, which the store's revisions
-    /// do not see. Call it while the findings of the old version are still there.
+    /// Dates the statements that a new version brings into the quarantine, which the outbox
+    /// does not see. Call it while the findings of the old version are still there.
     pub fn record_quarantine(&self, document: &Document, quarantined: Vec<u128>) -> Result<()> {
         let held = "SELECT hash FROM findings WHERE document = ?1 AND is_held = 1";
         let mut dropped: HashSet<i64> = self.values(held, &[&document.id])?.into_iter().collect();

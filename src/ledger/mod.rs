@@ -2,6 +2,7 @@
 //!
 //! Each file holds the statements for one group of tables in `schema.sql`.
 
+mod changes;
 #[cfg(test)]
 mod conformance;
 mod documents;
@@ -13,6 +14,7 @@ mod postgres;
 mod properties;
 mod queue;
 mod reach;
+mod spellings;
 mod sql;
 mod sqlite;
 mod timeline;
@@ -26,6 +28,7 @@ mod workers;
 use std::cell::Cell;
 use std::path::Path;
 
+pub use changes::{ChangeKind, Line, OpenChange, Sign, USUAL_HISTORY};
 pub use documents::{Document, Headers, Listed};
 pub use findings::{Finding, Ruling};
 pub use format::Format;
@@ -34,6 +37,7 @@ pub use postgres::{Database, SharedHosts};
 pub use properties::ShapeCounts;
 pub use queue::{Expansion, QueueEntry, Tier};
 pub use reach::{Edge, IDS_AT_ONCE, Leads, LinkDepth, ScopeState};
+pub use spellings::Spellings;
 use sql::{Connection, FromValue, Params, Row};
 use sqlite::Sqlite;
 pub use timeline::{Growth, Revisits};
@@ -43,7 +47,7 @@ pub use uris::{Failure, Redirect, Retention, Role, State, UriRecord};
 use workers::Membership;
 pub use workers::Update;
 
-sql::row_id!(PlanId, HostId, UriId, DocumentId, PropertyId, ShapeId, WorkerId);
+sql::row_id!(PlanId, HostId, UriId, DocumentId, PropertyId, ShapeId, WorkerId, ChangeId);
 
 pub type Result<T, E = LedgerError> = std::result::Result<T, E>;
 
@@ -176,4 +180,10 @@ impl Ledger {
 /// The part of a triple's hash that the ledger keeps. It only has to be unique within one document.
 fn short_hash(hash: u128) -> i64 {
     hash as i64
+}
+
+/// Stands for a name that would be repeated too often.
+fn name_hash(name: &str) -> i64 {
+    let hash = blake3::hash(name.as_bytes());
+    i64::from_le_bytes(std::array::from_fn(|n| hash.as_bytes()[n]))
 }

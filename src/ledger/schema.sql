@@ -13,7 +13,8 @@ CREATE TABLE plans (
     revisit_max    BIGINT,
     refreshed_at   BIGINT NOT NULL DEFAULT 0,
     scope_state    BIGINT NOT NULL DEFAULT 0,
-    has_lost_links BIGINT NOT NULL DEFAULT 0   -- since its last sweep began
+    has_lost_links BIGINT NOT NULL DEFAULT 0,  -- since its last sweep began
+    history        BIGINT       -- for how long it wants changes kept
 );
 
 CREATE TABLE choices (          -- the bindings that a script's `select`s took
@@ -112,6 +113,47 @@ CREATE TABLE patches (          -- the patches among them, as N-Triples, so that
     is_added BIGINT NOT NULL,
     triples  TEXT NOT NULL,
     PRIMARY KEY (graph, part)
+);
+
+CREATE TABLE spellings (        -- the published forms of a stored triple, unless its own is the only one
+    graph      BIGINT NOT NULL, -- hashes: of the graph's name, of the stored triple, and of the published one
+    triple     BIGINT NOT NULL,
+    form       BIGINT NOT NULL,
+    spelling   TEXT NOT NULL,
+    dropped_at BIGINT,          -- it outlasts its triple, for those who read an earlier snapshot
+    PRIMARY KEY (graph, triple, form)
+) WITHOUT ROWID;
+CREATE INDEX spellings_dropped ON spellings (dropped_at) WHERE dropped_at IS NOT NULL;
+
+CREATE TABLE history (          -- at most one row
+    id        BIGINT PRIMARY KEY,
+    begins_at BIGINT NOT NULL,
+    oldest    BIGINT NOT NULL,  -- cursors: the changes after this one are kept, up to the latest
+    latest    BIGINT NOT NULL,
+    latest_at BIGINT NOT NULL,
+    version   BIGINT NOT NULL   -- counts the edits of `changes`
+);
+
+CREATE TABLE changes (          -- a row is durable before the store is touched, and gets its cursor afterwards
+    id              INTEGER PRIMARY KEY,
+    graph           TEXT NOT NULL,
+    graph_hash      BIGINT NOT NULL,
+    worker          BIGINT NOT NULL,
+    kind            BIGINT,     -- null while the versions are compared
+    lines           BIGINT NOT NULL DEFAULT 0,
+    gains_spellings BIGINT NOT NULL DEFAULT 0,
+    cursor          BIGINT,
+    made_at         BIGINT
+);
+CREATE INDEX changes_by_graph ON changes (graph_hash, cursor);
+CREATE INDEX changes_by_cursor ON changes (cursor);
+CREATE INDEX changes_by_time ON changes (made_at, cursor) WHERE made_at IS NOT NULL;
+
+CREATE TABLE differences (      -- the lines of a change: a sign, and a triple as in N-Triples
+    change BIGINT NOT NULL,
+    part   BIGINT NOT NULL,
+    lines  TEXT NOT NULL,
+    PRIMARY KEY (change, part)
 );
 
 CREATE TABLE listings (         -- what a sitemap or a dataset description lists

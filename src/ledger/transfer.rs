@@ -67,6 +67,9 @@ impl Ledger {
         // Whoever left a graph unwritten is no worker of this ledger.
         let repeats = "DELETE FROM unwritten WHERE worker > (SELECT MIN(worker) FROM unwritten AS other WHERE other.graph = unwritten.graph)";
         self.execute(repeats, &[])?;
+        if source.format()? > Format::V1 {
+            self.execute("UPDATE changes SET worker = 0 WHERE cursor IS NULL", &[])?;
+        }
         self.execute("UPDATE unwritten SET worker = 0", &[]).map(drop)
     }
 
@@ -99,7 +102,7 @@ impl Ledger {
 }
 
 /// `(?1, ?2)` and the like.
-fn tuple(before: usize, length: usize) -> String {
+pub(super) fn tuple(before: usize, length: usize) -> String {
     format!("({})", (1..=length).map(|n| format!("?{}", before + n)).collect::<Vec<_>>().join(", "))
 }
 

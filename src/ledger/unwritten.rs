@@ -32,6 +32,15 @@ impl Ledger {
         self.execute(sql, &[&graph]).map(drop)
     }
 
+    /// Among workers, those that two have meant to write at once are among them.
+    pub fn abandoned_graphs(&self) -> Result<Vec<String>> {
+        if self.is_shared() {
+            self.values("SELECT graph FROM unwritten WHERE worker = 0", &[])
+        } else {
+            Ok(Vec::new())
+        }
+    }
+
     /// The latest few graphs that the store is sure to hold.
     pub fn sample_of_written_graphs(&self) -> Result<Vec<String>> {
         self.values(

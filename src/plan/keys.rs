@@ -25,6 +25,7 @@ pub const PLAN: Keys = Keys {
         "graph-name",
         "skolem-base",
         "unreached",
+        "history",
         "follow",
         "limits",
         "politeness",

@@ -19,6 +19,7 @@ mod yaml;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use dataset::DatasetName;
 pub use follow::Follow;
@@ -52,6 +53,8 @@ pub struct Plan {
     /// Has no trailing slash.
     pub skolem_base: String,
     pub unreached: Unreached,
+    /// For how long changes are kept, if the plan says. Zero is off.
+    pub history: Option<Duration>,
     pub follow: Follow,
     pub limits: Limits,
     pub fetch: fetch::Settings,
@@ -134,6 +137,7 @@ impl Plan {
             graph_name: GraphName::default(),
             skolem_base: "https://ldcrawl.invalid".into(),
             unreached: Unreached::default(),
+            history: None,
             follow: Follow::default(),
             limits: Limits::default(),
             fetch: fetch::Settings::default(),
@@ -155,6 +159,7 @@ impl Plan {
         plan.set("unreached", &mut self.unreached, |field| {
             field.choice(&[("keep", Unreached::Keep), ("remove", Unreached::Remove)])
         })?;
+        self.history = plan.get("history").map(read_history).transpose()?;
 
         let prefixes = &self.prefixes;
         let web_iri = |field: Field| field.parse(|text| iri::web(text, prefixes));
@@ -209,6 +214,15 @@ impl Plan {
         let hosts: HashSet<_> = named.filter_map(|iri| iri::host(iri)).collect();
         self.fetch.trusted_hosts.extend(hosts);
         self
+    }
+}
+
+fn read_history(field: Field) -> Result<Duration, Diagnostic> {
+    match field.text()?.to_lowercase().as_str() {
+        "off" | "false" | "no" => Ok(Duration::ZERO),
+        "forever" | "unlimited" => Ok(Duration::MAX),
+        text if text.starts_with(|c: char| c.is_ascii_digit()) => field.duration(),
+        _ => Err(field.mistake("expected a duration, `off` or `forever`", "write one such as `90d`")),
     }
 }
 

@@ -68,7 +68,7 @@ impl Pattern {
 
     fn admits(&self, triple: &Triple) -> bool {
         self.predicate.as_ref().is_none_or(|predicate| *predicate == triple.predicate)
-            && self.object_term().is_none_or(|object| *object == triple.object)
+            && self.object_term().is_none_or(|object| *object == canonical(triple.clone()).object)
             && self.admits_text_of(&triple.object)
     }
 

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use oxrdf::NamedNodeRef;
 use serde::Serialize;
 
+use crate::history::Published;
 use crate::ledger::{Document, DocumentId, Ledger};
 use crate::store::{GraphDigest, Snapshot, triple_hash};
 use crate::terminal::{counted, inert};
@@ -79,9 +79,9 @@ impl Verification {
         }
         self.graphs += 1;
         let (mut triples, mut digest) = (0, GraphDigest::default());
-        for quad in snapshot.quads(None, None, None, Some(NamedNodeRef::new_unchecked(graph))) {
+        for triple in Published::new(snapshot, ledger).graph(graph) {
             triples += 1;
-            digest.add(triple_hash(quad?.as_ref().into()));
+            digest.add(triple_hash(triple?.as_ref()));
         }
         let held = counted(triples, "triple");
         let problem = match record {

@@ -10,13 +10,14 @@ use axum::routing::{any, get};
 use axum::{Json, Router};
 use serde::Deserialize;
 
-use super::protocol::Source;
+use super::protocol::{Reader, Source};
 use super::{App, Problem, blocking, views};
+use crate::history::Published;
 use crate::home::Dataset;
 use crate::plan::DatasetName;
 use crate::prefixes::Prefixes;
 use crate::report::{Explanation, Records, Status, TypeTable};
-use crate::store::{Aliases, NoAliases, Snapshot};
+use crate::store::NoAliases;
 
 pub fn routes() -> Router<App> {
     Router::new()
@@ -55,8 +56,6 @@ impl FromRequestParts<App> for Chosen {
     }
 }
 
-type Reader<'a> = &'a mut dyn FnMut(&dyn Snapshot, &dyn Aliases) -> anyhow::Result<()>;
-
 impl Source for Dataset {
     fn prefixes(&self) -> anyhow::Result<Prefixes> {
         self.read_ledger(|ledger| Ok(ledger.prefixes()?))
@@ -64,6 +63,10 @@ impl Source for Dataset {
 
     fn read(&self, read: Reader) -> anyhow::Result<()> {
         self.read_both(|snapshot, ledger| read(snapshot, ledger))
+    }
+
+    fn read_published(&self, read: Reader) -> anyhow::Result<()> {
+        self.read_both(|snapshot, ledger| read(&Published::new(snapshot, ledger), ledger))
     }
 }
 

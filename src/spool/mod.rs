@@ -136,6 +136,17 @@ impl<T: Item> Spool<T> {
         self.blocks.is_none().then_some(&self.held)
     }
 
+    /// Visits each item with its position, and copies none that is in memory.
+    pub fn each<E: From<io::Error>>(
+        &self,
+        mut visit: impl FnMut(usize, &T) -> Result<(), E>,
+    ) -> Result<(), E> {
+        match self.in_memory() {
+            Some(items) => items.iter().enumerate().try_for_each(|(position, item)| visit(position, item)),
+            None => self.iter().enumerate().try_for_each(|(position, item)| visit(position, &item?)),
+        }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = io::Result<T>> + use<T> {
         self.clone().into_items()
     }

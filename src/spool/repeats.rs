@@ -33,9 +33,14 @@ impl Repeats {
     }
 
     pub fn push(&mut self, hash: u128) -> io::Result<()> {
+        self.push_at(hash, self.len)
+    }
+
+    /// For a sequence with gaps.
+    pub fn push_at(&mut self, hash: u128, position: usize) -> io::Result<()> {
         let mut entry = Entry::default();
         entry[..16].copy_from_slice(&hash.to_be_bytes());
-        entry[16..].copy_from_slice(&(self.len as u64).to_be_bytes());
+        entry[16..].copy_from_slice(&(position as u64).to_be_bytes());
         self.held.push(entry);
         self.len += 1;
         if size_of_val(self.held.as_slice()) <= self.scratch.threshold {
@@ -82,6 +87,23 @@ impl Repeats {
                 None => first = Some(entry),
             }
             heads.extend(next_of(run)?);
+        }
+        Ok(())
+    }
+
+    /// Calls `found` with the positions, in order, of each set of two or more equal items.
+    pub fn each_group(self, mut found: impl FnMut(&[usize])) -> io::Result<()> {
+        let mut group = Vec::new();
+        self.each(|first, later| {
+            if group.first().is_some_and(|&current| current != first) {
+                found(&group);
+                group.clear();
+            }
+            group.extend(group.is_empty().then_some(first));
+            group.push(later);
+        })?;
+        if !group.is_empty() {
+            found(&group);
         }
         Ok(())
     }

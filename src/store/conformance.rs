@@ -5,11 +5,12 @@ use std::io;
 
 use oxrdf::{Literal, Term, Triple};
 
+use super::diff::Diff;
 use super::testing::{answers, iri, replace, turtle};
-use super::{Change, Embedded, Graphs, Revision, Snapshot, canonical, triple_hash};
+use super::{Change, Embedded, Graphs, Snapshot, canonical};
 
 pub const CHECKS: [fn(&dyn Graphs); 9] = [
-    replaces_and_reports_the_difference,
+    replaces,
     a_graph_without_triples_is_gone,
     patches,
     terms_come_back_exactly,
@@ -39,25 +40,25 @@ fn assert_holds(store: &dyn Graphs, graph: &str, text: &str) {
     assert_eq!(contents(&*store.snapshot().unwrap(), graph), sorted(turtle(text)));
 }
 
+/// The change would write nothing.
+fn assert_is_current(store: &dyn Graphs, change: &Change) {
+    let Change::Replace { graph, triples } = change else { panic!("{change:?} is no replacement") };
+    let snapshot = store.snapshot().unwrap();
+    let old = snapshot.quads(None, None, None, Some(graph.as_ref())).map(|quad| quad.map(Triple::from));
+    assert!(Diff::between(old, triples, 0).unwrap().is_empty());
+}
+
 fn names(store: &dyn Graphs) -> Vec<String> {
     sorted(store.snapshot().unwrap().graph_names().map(Result::unwrap))
 }
 
-fn revision(graph: &str, added: &str, removed: &str) -> Revision {
-    let hashes = |text| turtle(text).iter().map(|triple| triple_hash(triple.as_ref())).collect();
-    Revision { graph: iri(graph), added: hashes(added), removed: hashes(removed) }
-}
-
-fn replaces_and_reports_the_difference(store: &dyn Graphs) {
+fn replaces(store: &dyn Graphs) {
     let long = "long/".repeat(400);
     let graphs = ["g", "Köln?a=b&c=%20+", &long];
     let all = |text| graphs.map(|graph| replace(graph, text));
-    assert_eq!(store.write(&all(":s :p 1, 2 .")).unwrap(), []);
-    assert_eq!(
-        store.write(&all(":s :p 2, 3, 3 .")).unwrap(),
-        graphs.map(|g| revision(g, ":s :p 3 .", ":s :p 1 ."))
-    );
-    assert_eq!(store.write(&all(":s :p 3, 2 .")).unwrap(), graphs.map(|g| revision(g, "", "")));
+    for text in [":s :p 1, 2 .", ":s :p 2, 3, 3 .", ":s :p 3, 2 ."] {
+        store.write(&all(text)).unwrap();
+    }
     graphs.iter().for_each(|graph| assert_holds(store, graph, ":s :p 2, 3 ."));
     assert_eq!(names(store), sorted(graphs.map(iri)));
     let snapshot = store.snapshot().unwrap();
@@ -74,12 +75,12 @@ fn a_graph_without_triples_is_gone(store: &dyn Graphs) {
         replace("never", ""),
         Change::Remove { graph: iri("nor-this") },
     ];
-    assert_eq!(store.write(&changes).unwrap(), [revision("a", "", ":s :p 1 .")]);
+    store.write(&changes).unwrap();
     assert_eq!(names(store), sorted([iri("d")]));
     let snapshot = store.snapshot().unwrap();
     let exist = ["a", "b", "c", "d", "never"].map(|graph| snapshot.has_graph(iri(graph).as_ref()).unwrap());
     assert_eq!(exist, [false, false, false, true, false]);
-    assert_eq!(store.write(&[replace("a", ":s :p 2 .")]).unwrap(), []);
+    store.write(&[replace("a", ":s :p 2 .")]).unwrap();
 }
 
 fn patches(store: &dyn Graphs) {
@@ -90,7 +91,7 @@ fn patches(store: &dyn Graphs) {
         remove: turtle(":s :p 01, 3, 9 ."),
     };
     for _ in 0..2 {
-        assert_eq!(store.write(&[patch("g"), patch("new")]).unwrap(), []);
+        store.write(&[patch("g"), patch("new")]).unwrap();
         assert_holds(store, "g", ":s :p 2, 3, 4 .");
         assert_holds(store, "new", ":s :p 3, 4 .");
     }
@@ -125,13 +126,13 @@ fn terms_come_back_exactly(store: &dyn Graphs) {
         let found = snapshot.triples(None, None, Some(triple.object.as_ref()));
         assert_eq!(sorted(found.map(Result::unwrap)), sorted([triple]));
     }
-    assert_eq!(store.write(&change).unwrap(), [revision("g", "", "")]);
+    assert_is_current(store, &change[0]);
 }
 
 fn an_invalid_literal_is_not_rewritten_for_ever(store: &dyn Graphs) {
     let change = [replace("g", r#":s :p "300"^^xsd:byte, 300, "-nan"^^xsd:double ."#)];
     store.write(&change).unwrap();
-    assert_eq!(store.write(&change).unwrap(), [revision("g", "", "")]);
+    assert_is_current(store, &change[0]);
     store.write(&[replace("g", ":s :p 1 .")]).unwrap();
     assert_holds(store, "g", ":s :p 1 .");
 }
@@ -200,7 +201,7 @@ fn replaces_large_graphs_or_leaves_them(store: &dyn Graphs) {
         let everything = sorted(store.snapshot().unwrap().quads(None, None, None, None).map(Result::unwrap));
         assert_eq!(everything, sorted(triples.into_iter().map(|triple| triple.in_graph(iri("g")))));
     }
-    assert_eq!(store.write(&[replace("g", ":s :p 1 .")]).unwrap()[0].removed.len(), 20);
+    store.write(&[replace("g", ":s :p 1 .")]).unwrap();
     assert_holds(store, "g", ":s :p 1 .");
     store.replace_large(&iri("g"), &mut std::iter::empty()).unwrap();
     assert_eq!(names(store), [""; 0]);

@@ -30,7 +30,7 @@ pub fn copy(source: &dyn Snapshot, target: &dyn Graphs) -> Result<()> {
             (batch, size) = (Vec::new(), 0);
         }
     }
-    target.write(&batch).map(drop)
+    target.write(&batch)
 }
 
 pub fn clear(store: &dyn Graphs) -> Result<()> {
@@ -45,5 +45,5 @@ fn remove_graphs(store: &dyn Graphs, is_chosen: impl Fn(&NamedNode) -> Result<bo
             removals.push(Change::Remove { graph });
         }
     }
-    removals.chunks(1000).try_for_each(|removals| store.write(removals).map(drop))
+    removals.chunks(1000).try_for_each(|removals| store.write(removals))
 }

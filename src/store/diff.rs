@@ -2,22 +2,20 @@
 
 use std::borrow::Cow;
 
-use oxrdf::{NamedNode, Triple};
+use oxrdf::Triple;
 use rustc_hash::FxHashSet;
 
+use super::Result;
 use super::terms::{stored, triple_hash};
-use super::{Result, Revision};
 
 pub struct Diff<'a> {
     pub added: Vec<Cow<'a, Triple>>,
     /// `None` if there are too many to hold in memory.
     pub removed: Option<Vec<Triple>>,
-    pub revision: Revision,
 }
 
 impl<'a> Diff<'a> {
     pub fn between(
-        graph: &NamedNode,
         old: impl Iterator<Item = Result<Triple>>,
         new: &'a [Triple],
         max_removed: usize,
@@ -25,25 +23,21 @@ impl<'a> Diff<'a> {
         let new: Vec<_> =
             new.iter().map(stored).map(|triple| (triple_hash(Triple::as_ref(&triple)), triple)).collect();
         let mut missing: FxHashSet<_> = new.iter().map(|(hash, _)| *hash).collect();
-        let mut revision = Revision { graph: graph.clone(), added: Vec::new(), removed: Vec::new() };
         let mut removed = Some(Vec::new());
         for triple in old {
             let triple = triple?;
-            let hash = triple_hash(triple.as_ref());
-            if !missing.remove(&hash) {
-                revision.removed.push(hash);
+            if !missing.remove(&triple_hash(triple.as_ref())) {
                 removed.take_if(|removed| removed.len() >= max_removed);
                 if let Some(removed) = &mut removed {
                     removed.push(triple);
                 }
             }
         }
-        let added;
-        (revision.added, added) = new.into_iter().filter(|(hash, _)| missing.remove(hash)).unzip();
-        Ok(Self { added, removed, revision })
+        let added = new.into_iter().filter(|(hash, _)| missing.remove(hash)).map(|(_, triple)| triple);
+        Ok(Self { added: added.collect(), removed })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.revision.added.is_empty() && self.revision.removed.is_empty()
+        self.added.is_empty() && self.removed.as_ref().is_some_and(Vec::is_empty)
     }
 }

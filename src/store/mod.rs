@@ -32,7 +32,7 @@ use self::embedded::Encoded;
 pub use self::embedded::{Embedded, Manifest, Replaceable};
 pub use self::preview::Previews;
 pub use self::remote::{Credentials, Remote};
-pub use self::terms::{canonical, stored, triple_hash};
+pub use self::terms::{canonical, has_spelling, respell, spelling, stored, triple_hash, value_hash};
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 
@@ -61,6 +61,9 @@ pub enum StoreError {
     /// Asking again would get the same answer.
     #[error("{0}")]
     Refused(String),
+    /// Of a snapshot that draws on the ledger too.
+    #[error("the records of a graph cannot be read")]
+    Ledger(#[source] Box<dyn std::error::Error + Send + Sync>),
 }
 
 impl StoreError {
@@ -104,15 +107,6 @@ impl Change {
     }
 }
 
-/// What a [`Change::Replace`] did to a graph that was already there, as the [`triple_hash`] of
-/// each triple in the form that a [`Snapshot`] gives.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Revision {
-    pub graph: NamedNode,
-    pub added: Vec<u128>,
-    pub removed: Vec<u128>,
-}
-
 pub type Fence = Box<dyn Fn() -> bool + Send + Sync>;
 
 /// Threads may change different graphs at once, but never the same one.
@@ -123,8 +117,13 @@ pub trait Graphs: Send + Sync {
     /// same is not written, and all is durable on return.
     ///
     /// After an error some of the graphs may have changed. Changes are idempotent, so call again with
-    /// the same slice; the revisions of the graphs that had changed already are then empty.
-    fn write(&self, changes: &[Change]) -> Result<Vec<Revision>>;
+    /// the same slice.
+    fn write(&self, changes: &[Change]) -> Result<()>;
+
+    /// Whether a small [`Change::Patch`] is atomic, and costs no more than its size.
+    fn edits_in_place(&self) -> bool {
+        false
+    }
 
     /// Replaces a graph that is too large for memory, atomically for readers and across a crash.
     /// Triples may repeat. If one is an error, the old graph stays.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-use oxrdf::{Literal, LiteralRef, NamedOrBlankNodeRef, Term, TermRef, Triple, TripleRef};
+use oxrdf::{Literal, LiteralRef, NamedNode, NamedOrBlankNodeRef, Term, TermRef, Triple, TripleRef};
 use oxsdatatypes::{
     Boolean, Date, DateTime, DayTimeDuration, Decimal, Double, Duration, Float, GDay, GMonth, GMonthDay,
     GYear, GYearMonth, Integer, Time, YearMonthDuration,
@@ -49,6 +49,41 @@ pub fn stored(triple: &Triple) -> Cow<'_, Triple> {
     object.map_or(Cow::Borrowed(triple), |object| {
         Cow::Owned(Triple::new(triple.subject.clone(), triple.predicate.clone(), object))
     })
+}
+
+/// The [`triple_hash`] of the triple as the store gives it back.
+pub fn value_hash(triple: &Triple) -> u128 {
+    triple_hash(Triple::as_ref(&stored(triple)))
+}
+
+/// Whether the store may take another term for this one.
+pub fn has_spelling(object: &Term) -> bool {
+    spelled_literal(object).is_some()
+}
+
+/// All that the store may lose of a triple, such as `int 07`.
+pub fn spelling(triple: &Triple) -> Option<String> {
+    spelled_literal(&triple.object).map(|(datatype, text)| format!("{datatype} {text}"))
+}
+
+/// Puts back what [`spelling`] gave.
+pub fn respell(mut triple: Triple, spelling: &str) -> Triple {
+    if let Some((datatype, text)) = spelling.split_once(' ') {
+        let datatype = NamedNode::new_unchecked(format!("{XSD}{datatype}"));
+        *innermost(&mut triple.object) = Literal::new_typed_literal(text, datatype).into();
+    }
+    triple
+}
+
+fn spelled_literal(term: &Term) -> Option<(&str, &str)> {
+    match term {
+        Term::Literal(literal) => {
+            let datatype = literal.datatype().as_str().strip_prefix(XSD).filter(|name| *name != "string")?;
+            Some((datatype, literal.value()))
+        }
+        Term::Triple(triple) => spelled_literal(&triple.object),
+        Term::NamedNode(_) | Term::BlankNode(_) => None,
+    }
 }
 
 /// Triple terms nest only in the object position, so this is the one place where a literal can be.
@@ -163,7 +198,7 @@ pub(super) fn first_128_bits(hash: blake3::Hash) -> u128 {
 #[cfg(test)]
 mod tests {
     use oxigraph::store::Store;
-    use oxrdf::{GraphName, NamedNode};
+    use oxrdf::GraphName;
     use rustc_hash::FxHashSet;
 
     use super::*;

@@ -4,6 +4,7 @@ mod aliases;
 mod bulk;
 mod cluster;
 mod compaction;
+mod copies;
 mod crashes;
 mod crawl;
 mod daemon;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::assign::name_of;
 use super::ownership::{prune, remove};
 use crate::crawler::effect::{Context, Effect};
 use crate::diagnostic::Diagnostic;
@@ -9,7 +10,7 @@ use crate::fetch::HostPattern;
 use crate::home::control::{Amended, Amendment, Forgotten};
 use crate::ledger::{DocumentId, Ledger, PlanId, UriId};
 use crate::terminal::counted;
-use crate::uri::wire_url;
+use crate::uri::{valid_iri, wire_url};
 
 /// Says what [`carry_out`] would do. It only reads.
 pub fn preview(ledger: &Ledger, amendment: &Amendment) -> anyhow::Result<Amended> {
@@ -84,6 +85,8 @@ fn unreached(ledger: &Ledger, verb: &str) -> anyhow::Result<(Vec<DocumentId>, Am
 struct Selection {
     documents: BTreeSet<DocumentId>,
     uris: BTreeSet<UriId>,
+    /// Names that have a history, whether or not they still have a graph.
+    histories: BTreeSet<String>,
 }
 
 impl Selection {
@@ -101,11 +104,23 @@ fn at_uri(ledger: &Ledger, iri: &str) -> anyhow::Result<Selection> {
     let url = wire_url(iri).ok_or_else(unknown)?;
     let uris = ledger.uris_at(&url)?;
     let at_url = ledger.document_at(url.as_str())?.map(|document| document.id);
-    if uris.is_empty() && at_url.is_none() {
+    let histories = with_history(ledger, [valid_iri(iri, &url), url.to_string()])?;
+    if uris.is_empty() && at_url.is_none() && histories.is_empty() {
         return Err(unknown().into());
     }
     let documents = uris.iter().filter_map(|uri| uri.document).chain(at_url).collect();
-    Ok(Selection { documents, uris: uris.iter().map(|uri| uri.id).collect() })
+    Ok(Selection { documents, uris: uris.iter().map(|uri| uri.id).collect(), histories })
+}
+
+fn with_history(
+    ledger: &Ledger,
+    names: impl IntoIterator<Item = String>,
+) -> anyhow::Result<BTreeSet<String>> {
+    let mut found = BTreeSet::new();
+    for name in names {
+        found.extend(ledger.last_change_of(&name)?.map(|_| name));
+    }
+    Ok(found)
 }
 
 /// The URIs on a host, with the documents that they name or that it served.
@@ -126,7 +141,8 @@ fn on_host(ledger: &Ledger, text: &str) -> anyhow::Result<Selection> {
             .filter(|document| selection.uris.contains(&document.owner) || is_on_host(&document.url));
         selection.documents.extend(chosen.map(|document| document.id));
     }
-    if selection.uris.is_empty() && selection.documents.is_empty() {
+    selection.histories = ledger.graphs_in_history(is_on_host)?;
+    if selection.uris.is_empty() && selection.documents.is_empty() && selection.histories.is_empty() {
         return Err(Diagnostic::new(format!("nothing is known of the host {text}"))
             .help("`ldcrawl status` lists the hosts")
             .into());
@@ -139,9 +155,21 @@ fn forget(cx: &Context, mut selection: Selection) -> anyhow::Result<String> {
     for &document in &selection.documents {
         selection.uris.extend(ledger.uris_of(document)?.iter().map(|uri| uri.id));
     }
-    selection.uris.into_iter().try_for_each(|uri| ledger.delete_uri(uri))?;
+    // A graph may have gone by the name of any of its URIs.
+    for uri in selection.uris {
+        selection.histories.extend(with_history(ledger, ledger.uri(uri)?.as_ref().map(name_of))?);
+        ledger.delete_uri(uri)?;
+    }
     for id in selection.documents {
-        ledger.document(id)?.map_or(Ok(()), |document| remove(cx, document))?;
+        let Some(document) = ledger.document(id)? else { continue };
+        selection.histories.extend(with_history(ledger, [document.url.clone()])?);
+        selection.histories.extend(document.graph.clone());
+        remove(cx, document)?;
+    }
+    for graph in selection.histories {
+        if ledger.document_named(&graph)?.is_none() {
+            cx.emit(Effect::Forgotten { graph });
+        }
     }
     ledger.forget_scopes()?;
     Ok(format!(

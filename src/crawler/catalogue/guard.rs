@@ -52,7 +52,7 @@ pub fn objection(
             replaced.dedup_by_key(|old| old.id);
             // Under another wrapper, or after a harvest, nothing need carry over.
             replaced.retain(|old| {
-                old.digest.as_ref() != Some(&content.digest)
+                !content.is_that_of(old)
                     && (old.role == fetched.role || !matches!(old.role, Role::Endpoint | Role::Sitemap))
                     && (content.is_partial || old.settings == fetched.settings.digest(old.role))
             });

@@ -92,6 +92,9 @@ impl Visit<'_> {
         }
         let mut document = self.continued_record(known, url.as_str(), graph.as_deref())?;
         let earlier = document.clone();
+        // Gaining its spellings is no change at the source.
+        let is_as_before =
+            earlier.lacks_spellings() && earlier.graph == graph && content.is_that_of(&earlier);
         if content.has_other_sources || content.is_partial {
             headers.forget_validators();
         }
@@ -116,10 +119,13 @@ impl Visit<'_> {
             document.owner = uri.id;
             document.first_seen = cx.now;
         } else if let Some(digest) = &document.digest {
-            document.history.observe(cx.now.since(document.fetched_at), *digest != content.digest);
+            let has_changed = *digest != content.digest && !is_as_before;
+            document.history.observe(cx.now.since(document.fetched_at), has_changed);
         }
         document.digest = Some(content.digest);
-        document.changed_at = cx.now;
+        if !is_as_before {
+            document.changed_at = cx.now;
+        }
         self.schedule(&mut document);
         if let Some(edition) = &content.edition {
             document.triples = edition.kept.len();
@@ -127,10 +133,14 @@ impl Visit<'_> {
             document.graph_digest = Some(edition.digest);
             tracing::debug!(graph = document.graph, document.triples, document.rejected, "stored");
             let mut tally = cx.monitor.tally();
-            tally.stored += 1;
-            tally.triples += document.triples;
-            tally.rejected += document.rejected;
-            tally.syntax_errors += u64::from(document.syntax_errors);
+            if is_as_before {
+                tally.unchanged += 1;
+            } else {
+                tally.stored += 1;
+                tally.triples += document.triples;
+                tally.rejected += document.rejected;
+                tally.syntax_errors += u64::from(document.syntax_errors);
+            }
         } else if let Some(error) = document.first_error.as_ref().filter(|_| role == Role::Ontology) {
             tracing::warn!(ontology = uri.iri, error, "a part of the ontology could not be read");
         }

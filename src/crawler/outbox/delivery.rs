@@ -1,91 +1,60 @@
 //! Gets a batch of writes into a store that may be down for a while, or may turn a graph away.
 
-use std::io;
-use std::sync::Arc;
+use std::{io, mem};
 
 use oxrdf::{NamedNode, Triple};
 
+use super::parcel::{Fate, Parcel, Write, parts};
 use crate::crawler::monitor::Monitor;
 use crate::spool::Spool;
-use crate::store::{self, Change, Graphs, Revision, StoreError};
+use crate::store::{self, Change, Graphs, StoreError};
 
-/// A patch is applied in parts of so many triples, since each is a transaction in memory.
-pub const PATCH_PART: usize = 50_000;
-
-#[derive(Clone, Debug)]
-pub enum Write {
-    /// With no triples, it removes the graph.
-    Replace(Spool<Triple>),
-    Patch {
-        add: Spool<Triple>,
-        remove: Spool<Triple>,
-    },
-}
-
-impl Write {
-    /// The write as one change, if it is small enough to share a call with others.
-    pub fn as_change(&self, graph: &str) -> Option<Change> {
-        let graph = NamedNode::new_unchecked(graph);
-        match self {
-            Self::Replace(triples) if triples.is_empty() => Some(Change::Remove { graph }),
-            Self::Replace(triples) => {
-                Some(Change::Replace { graph, triples: Arc::clone(triples.in_memory()?) })
-            }
-            Self::Patch { add, remove } if add.len() + remove.len() <= PATCH_PART as u64 => {
-                Some(Change::Patch {
-                    graph,
-                    add: add.in_memory()?.to_vec(),
-                    remove: remove.in_memory()?.to_vec(),
-                })
-            }
-            Self::Patch { .. } => None,
-        }
-    }
-}
-
-#[derive(Debug, Default)]
-pub struct Receipt {
-    pub revisions: Vec<Revision>,
-    /// The graphs that the store would not take, and why.
-    pub refused: Vec<(String, String)>,
-    /// The graphs that were given up because the engine is stopping.
-    pub unfinished: Vec<String>,
-}
-
-pub fn deliver(graphs: &dyn Graphs, monitor: &Monitor, batch: &[(String, Write)]) -> store::Result<Receipt> {
-    let (mut receipt, mut together) = (Receipt::default(), Vec::new());
-    for (graph, write) in batch {
-        if let Some(change) = write.as_change(graph) {
-            together.push(change);
+/// Writes the parcels that were compared, and notes the fate of each that does not arrive.
+pub fn deliver(graphs: &dyn Graphs, monitor: &Monitor, batch: &mut [Parcel]) -> store::Result<()> {
+    let (mut changes, mut together) = (Vec::new(), Vec::new());
+    for parcel in batch.iter_mut().filter(|it| matches!(it.fate, Fate::Differs(_) | Fate::Unremarkable)) {
+        if matches!(parcel.write, Write::Patch { .. }) && parcel.write.len() == 0 {
             continue;
         }
-        match patiently(monitor, || stream(graphs, monitor, &NamedNode::new_unchecked(graph), write)) {
+        if let Some(change) = parcel.write.as_change(&parcel.graph) {
+            changes.push(change);
+            together.push(parcel);
+            continue;
+        }
+        let graph = NamedNode::new_unchecked(&parcel.graph);
+        match patiently(monitor, || stream(graphs, monitor, &graph, &parcel.write)) {
             Ok(Some(())) => {}
-            Err(StoreError::Unfit { why, .. }) => receipt.refused.push((graph.clone(), why)),
+            Err(StoreError::Unfit { why, .. }) => refuse(parcel, why),
             Err(error) if !monitor.is_stopping() => return Err(error),
-            Ok(None) | Err(_) => receipt.unfinished.push(graph.clone()),
+            Ok(None) | Err(_) => parcel.fate = Fate::Unfinished,
         }
     }
-    while !together.is_empty() {
-        match patiently(monitor, || graphs.write(&together)) {
-            Err(StoreError::Unfit { graph, why })
-                if together.iter().any(|change| *change.graph() == graph) =>
-            {
-                together.retain(|change| *change.graph() != graph);
-                receipt.refused.push((graph.into_string(), why));
-            }
-            result => {
-                match result? {
-                    Some(revisions) => receipt.revisions = revisions,
-                    None => {
-                        receipt.unfinished.extend(together.iter().map(|it| it.graph().as_str().to_owned()))
-                    }
-                }
+    while !changes.is_empty() {
+        match patiently(monitor, || graphs.write(&changes)) {
+            Ok(Some(())) => break,
+            Ok(None) => {
+                together.into_iter().for_each(|parcel| parcel.fate = Fate::Unfinished);
                 break;
             }
+            Err(StoreError::Unfit { graph, why }) => {
+                let Some(unfit) = changes.iter().position(|change| *change.graph() == graph) else {
+                    return Err(StoreError::Unfit { graph, why });
+                };
+                changes.remove(unfit);
+                refuse(together.remove(unfit), why);
+            }
+            Err(error) => return Err(error),
         }
     }
-    Ok(receipt)
+    Ok(())
+}
+
+fn refuse(parcel: &mut Parcel, why: String) {
+    let difference = match mem::replace(&mut parcel.fate, Fate::Unfinished) {
+        Fate::Differs(difference) => Some(difference),
+        _ => None,
+    };
+    parcel.fate = Fate::Refused(difference, why);
 }
 
 fn stream(graphs: &dyn Graphs, monitor: &Monitor, graph: &NamedNode, write: &Write) -> store::Result<()> {
@@ -108,31 +77,14 @@ fn stream(graphs: &dyn Graphs, monitor: &Monitor, graph: &NamedNode, write: &Wri
     }
 }
 
-/// Parts that are bounded in number and in bytes.
-pub fn parts(
-    mut triples: impl Iterator<Item = io::Result<Triple>>,
-) -> impl Iterator<Item = io::Result<Vec<Triple>>> {
-    std::iter::from_fn(move || {
-        let (mut part, mut weight) = (Vec::new(), 0);
-        while part.len() < PATCH_PART && weight < 16 << 20 {
-            match triples.next() {
-                Some(Ok(triple)) => {
-                    weight += crate::spool::Item::weight(&triple);
-                    part.push(triple);
-                }
-                Some(Err(error)) => return Some(Err(error)),
-                None => break,
-            }
-        }
-        (!part.is_empty()).then_some(Ok(part))
-    })
-}
-
 /// Pauses the crawl for as long as the store is unavailable. `None` if the engine stopped first.
-fn patiently<T>(monitor: &Monitor, mut write: impl FnMut() -> store::Result<T>) -> store::Result<Option<T>> {
+pub fn patiently<T>(
+    monitor: &Monitor,
+    mut work: impl FnMut() -> store::Result<T>,
+) -> store::Result<Option<T>> {
     let mut outage = monitor.outage();
     loop {
-        match write() {
+        match work() {
             Err(error) if error.is_unavailable() => {
                 if !outage.wait(&error) {
                     return Ok(None);

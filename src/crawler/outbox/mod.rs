@@ -3,22 +3,32 @@
 //! A graph is marked as unwritten in the transaction that records its change. The mark is on disk before
 //! the store is touched, and is cleared once the store is durable. A patch is kept in the ledger with its
 //! mark, since no publisher could send it again.
+//!
+//! So the history is recorded here. A batch opens a change for each of its graphs, is compared with the store,
+//! has its differences made durable, is written, and closes its changes. What a crash leaves open is finished
+//! before its graph is written again.
 
+mod comparison;
 mod delivery;
+mod journal;
+mod parcel;
 
 use std::collections::{BTreeMap, HashSet};
+use std::mem;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::anyhow;
-pub use delivery::Receipt;
-use delivery::{Write, deliver, parts};
-use oxrdf::{NamedNodeRef, Triple};
+use comparison::Comparison;
+use delivery::deliver;
+use oxrdf::Triple;
+use parcel::{Fate, Parcel, Traits, Write, parts};
 use rustc_hash::FxHashMap;
 
 use super::effect::{Context, Effect};
-use crate::ledger::Result;
+use crate::history::Published;
+use crate::ledger::{ChangeKind, OpenChange, Result};
 use crate::memory::Reservation;
 use crate::spool::{Spool, SpoolWriter, TRIPLE_WEIGHT};
 use crate::store::{self, Stream, triple_hash};
@@ -31,8 +41,29 @@ const LULL: Duration = Duration::from_millis(100);
 
 pub type Notify = Arc<dyn Fn(anyhow::Result<Receipt>) + Send + Sync>;
 
-/// Graphs, each after the serial of its write.
-type Batch = Vec<(u64, String)>;
+/// A batch, back from its thread.
+pub struct Receipt {
+    parcels: Vec<Parcel>,
+    /// False if the ledger must hear of its differences first.
+    is_delivered: bool,
+}
+
+struct Batch {
+    /// Of the earliest write in it.
+    serial: Option<u64>,
+    graphs: Vec<String>,
+    keeps_history: bool,
+    stage: Stage,
+}
+
+enum Stage {
+    /// It goes on once the ledger is durable.
+    Ready {
+        parcels: Vec<Parcel>,
+        is_compared: bool,
+    },
+    Running(JoinHandle<()>),
+}
 
 struct Pending {
     /// Counts the writes in the order that they came.
@@ -40,7 +71,7 @@ struct Pending {
     write: Write,
     /// The bytes that the store will need to make it.
     weight: usize,
-    is_revision: bool,
+    traits: Traits,
     _memory: Reservation,
 }
 
@@ -55,7 +86,12 @@ pub struct Outbox {
     serial: u64,
     /// The store writes large batches several times faster than small ones. Memory is what limits them.
     batch_size: usize,
-    writing: Option<(Batch, JoinHandle<()>)>,
+    batch: Option<Batch>,
+    /// Changes that another engine left open. They go before any other write.
+    leftovers: Vec<Parcel>,
+    /// Until when it rests, because others have open changes on all the graphs that wait.
+    held_up: Option<Timestamp>,
+    next_expiry: Timestamp,
     notify: Notify,
 }
 
@@ -68,7 +104,10 @@ impl Outbox {
             arrivals: None,
             serial: 0,
             batch_size,
-            writing: None,
+            batch: None,
+            leftovers: Vec::new(),
+            held_up: None,
+            next_expiry: Timestamp::default(),
             notify,
         }
     }
@@ -90,6 +129,18 @@ impl Outbox {
         self.push(cx, graph, Write::Replace(triples), weight, earlier.is_some(), memory)
     }
 
+    /// Says that the pending write replaces a version from a release that kept no spellings.
+    pub fn expect_first_spellings(&mut self, graph: &str) {
+        self.pending.get_mut(graph).into_iter().for_each(|pending| pending.traits.gains_spellings = true);
+    }
+
+    /// Erases a graph's history. The graph must be removed too, or be gone already.
+    pub fn erase(&mut self, cx: &Context, graph: &str) -> Result<()> {
+        self.leftovers.retain(|parcel| parcel.graph != graph);
+        cx.ledger.delete_spellings(graph, None)?;
+        cx.ledger.erase_changes(graph, cx.now)
+    }
+
     /// The graph must have no other write pending.
     pub fn patch(
         &mut self,
@@ -106,16 +157,28 @@ impl Outbox {
         Ok(self.push_patch(cx, graph, add, remove)?)
     }
 
-    /// Takes up the patch that an earlier engine left for a graph, if there is one.
+    /// Takes up the change and the patch that an earlier engine left for a graph, if there are any.
     pub fn resume(&mut self, cx: &Context, graph: &str) -> anyhow::Result<()> {
         let (mut add, mut remove) = (SpoolWriter::new(&cx.scratch), SpoolWriter::new(&cx.scratch));
+        let leftover = match cx.ledger.open_change_of(graph)? {
+            Some(open) if !open.is_anothers => journal::adopt(cx, &open)?,
+            _ => None,
+        };
         let mut number = 0;
         while let Some((is_added, part)) = cx.ledger.patch(graph, number)? {
             let side = if is_added { &mut add } else { &mut remove };
             part.into_iter().try_for_each(|triple| side.push(triple))?;
             number += 1;
         }
-        if number > 0 {
+        if let Some(Parcel { fate: Fate::Differs(difference), .. }) = &leftover
+            && number == 0
+        {
+            difference.lines.each(|_, line| {
+                (if line.sign.is_in_new() { &mut add } else { &mut remove }).push(line.triple.clone())
+            })?;
+        }
+        if number > 0 || leftover.is_some() {
+            self.leftovers.extend(leftover);
             self.push_patch(cx, graph.to_owned(), add.finish()?, remove.finish()?)?;
         } else {
             cx.ledger.mark_written(graph)?;
@@ -160,9 +223,13 @@ impl Outbox {
         cx.ledger.mark_unwritten(&graph)?;
         self.serial += 1;
         let earlier = self.pending.get(&graph);
-        let is_revision = is_revision || earlier.is_some();
+        let traits = Traits {
+            is_revision: is_revision || earlier.is_some(),
+            gains_spellings: earlier.is_some_and(|it| it.traits.gains_spellings),
+            dates_statements: matches!(write, Write::Replace(_)),
+        };
         let weight = weight.max(earlier.map_or(0, |it| it.weight)).min(self.batch_size).max(TRIPLE_WEIGHT);
-        let pending = Pending { serial: self.serial, write, weight, is_revision, _memory: memory };
+        let pending = Pending { serial: self.serial, write, weight, traits, _memory: memory };
         if let Some(earlier) = self.pending.insert(graph.clone(), pending)
             && self.waiting.remove(&earlier.serial).is_some()
         {
@@ -187,8 +254,8 @@ impl Outbox {
             return read(Box::new(spooled(triples)));
         }
         let snapshot = cx.dataset.graphs.snapshot()?;
-        let quads = snapshot.quads(None, None, None, Some(NamedNodeRef::new_unchecked(graph)));
-        let stored = quads.map(|quad| quad.map(Triple::from)).inspect(|_| _ = cx.monitor.beat());
+        let published = Published::new(&*snapshot, &cx.ledger);
+        let stored = published.graph(graph).inspect(|_| _ = cx.monitor.beat());
         let Some(Write::Patch { add, remove }) = write else { return read(Box::new(stored)) };
         // The store may have any part of the patch already.
         let patched = spooled(add).chain(spooled(remove)).map(|triple| Ok(triple_hash(triple?.as_ref())));
@@ -217,7 +284,7 @@ impl Outbox {
     }
 
     pub fn is_writing(&self) -> bool {
-        self.writing.is_some()
+        matches!(self.batch, Some(Batch { stage: Stage::Running(_), .. }))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -230,13 +297,33 @@ impl Outbox {
     }
 
     pub fn has_written(&self, serial: u64) -> bool {
-        let writing = self.writing.iter().filter_map(|(batch, _)| batch.first()).map(|(serial, _)| serial);
+        let writing = self.batch.iter().filter_map(|batch| batch.serial.as_ref());
         writing.chain(self.waiting.keys().next()).all(|&first| first > serial)
+    }
+
+    /// Lets old changes expire. Returns whether more can be done at once.
+    pub fn turn(&mut self, cx: &Context) -> Result<bool> {
+        self.held_up.take_if(|until| *until <= cx.now);
+        if self.next_expiry <= cx.now {
+            self.next_expiry = journal::expire(cx)?;
+        }
+        Ok(self.next_expiry <= cx.now)
+    }
+
+    /// The plans may ask for another length of history.
+    pub fn on_new_plans(&mut self) {
+        self.next_expiry = Timestamp::default();
     }
 
     /// When the next write should start, if one can.
     pub fn deadline(&self) -> Option<Timestamp> {
-        let (first, latest) = self.arrivals.filter(|_| !self.is_writing())?;
+        if self.is_writing() || self.held_up.is_some() {
+            return None;
+        }
+        if self.batch.is_some() || !self.leftovers.is_empty() {
+            return Some(Timestamp::default());
+        }
+        let (first, latest) = self.arrivals?;
         Some(if self.is_full() {
             first
         } else {
@@ -244,70 +331,151 @@ impl Outbox {
         })
     }
 
-    /// Starts the next batch on a thread of its own. Its marks must be durable.
-    pub fn start(&mut self, cx: &Context) -> std::io::Result<()> {
-        let (mut serials, mut batch, mut weight) = (Vec::new(), Vec::new(), 0);
-        // What came while the last batch was written goes along, unless that doubles this one.
-        while let Some(next) = self.waiting.first_entry()
-            && let Some(pending) = self.pending.get(next.get())
-            && weight + pending.weight < 2 * self.batch_size.max(TRIPLE_WEIGHT)
-        {
-            weight += pending.weight;
-            batch.push((next.get().clone(), pending.write.clone()));
-            serials.push(next.remove_entry());
+    /// Gathers the next batch, unless one is under way. The ledger must then be made durable.
+    pub fn prepare(&mut self, cx: &Context) -> anyhow::Result<()> {
+        if self.batch.is_some() {
+            return Ok(());
         }
+        let mut parcels = if self.leftovers.is_empty() { self.gather(cx)? } else { Vec::new() };
+        let is_compared = parcels.is_empty();
+        if is_compared {
+            parcels = mem::take(&mut self.leftovers);
+        }
+        self.held_up = parcels.is_empty().then_some(cx.now + LULL);
+        if parcels.is_empty() {
+            return Ok(());
+        }
+        cx.ledger.advance_history_version()?;
+        self.batch = Some(Batch {
+            serial: parcels.first().and_then(|parcel| parcel.serial),
+            graphs: parcels.iter().map(|parcel| parcel.graph.clone()).collect(),
+            keeps_history: !cx.ledger.history_length()?.is_zero(),
+            stage: Stage::Ready { parcels, is_compared },
+        });
+        Ok(())
+    }
+
+    /// Opens a change for each of the earliest writes whose graph has none.
+    fn gather(&mut self, cx: &Context) -> anyhow::Result<Vec<Parcel>> {
+        let open: FxHashMap<_, _> =
+            cx.ledger.open_changes()?.into_iter().map(|it| (it.graph.clone(), it)).collect();
+        let contested: HashSet<_> = cx.ledger.abandoned_graphs()?.into_iter().collect();
+        let (mut parcels, mut weight) = (Vec::new(), 0);
+        for (&serial, graph) in &self.waiting {
+            // What came while the last batch was written goes along, unless that doubles this one.
+            let fits = |it: &&Pending| weight + it.weight < 2 * self.batch_size.max(TRIPLE_WEIGHT);
+            let Some(Pending { write, traits, weight: own, .. }) = self.pending.get(graph).filter(fits)
+            else {
+                break;
+            };
+            match open.get(graph) {
+                None => {}
+                Some(open @ OpenChange { is_anothers: false, .. }) if !cx.monitor.is_stopping() => {
+                    if let Some(leftover) = journal::adopt(cx, open)? {
+                        self.leftovers.push(leftover);
+                        continue;
+                    }
+                }
+                Some(_) => continue,
+            }
+            weight += own;
+            let traits = Traits { is_revision: traits.is_revision || contested.contains(graph), ..*traits };
+            let is_first = !traits.is_revision && write.len() > 0;
+            let change = cx.ledger.open_change(graph, is_first.then_some(ChangeKind::Added))?;
+            let (graph, write) = (graph.clone(), write.clone());
+            parcels.push(Parcel {
+                serial: Some(serial),
+                graph,
+                change,
+                write,
+                traits,
+                fate: Fate::Uncompared,
+            });
+        }
+        cx.ledger.delete_spellings_of_new_graphs()?;
+        parcels.iter().filter_map(|parcel| parcel.serial).for_each(|serial| _ = self.waiting.remove(&serial));
         self.waiting_weight -= weight;
         self.arrivals.take_if(|_| self.waiting.is_empty());
-        let (dataset, monitor, notify) =
-            (Arc::clone(&cx.dataset), Arc::clone(&cx.monitor), Arc::clone(&self.notify));
+        Ok(parcels)
+    }
+
+    /// Has the batch that was prepared go on, on a thread of its own.
+    pub fn start(&mut self, cx: &Context) -> std::io::Result<()> {
+        let Some(Batch { stage, keeps_history, .. }) = &mut self.batch else { return Ok(()) };
+        let Stage::Ready { parcels, is_compared } = stage else { return Ok(()) };
+        let (mut parcels, is_compared, keeps_history) = (mem::take(parcels), *is_compared, *keeps_history);
+        let (dataset, monitor, scratch, notify) =
+            (Arc::clone(&cx.dataset), Arc::clone(&cx.monitor), cx.scratch.clone(), Arc::clone(&self.notify));
         let write = move || {
             let _no_backup = dataset.freeze();
-            Ok(deliver(&*dataset.graphs, &monitor, &batch)?)
+            if !is_compared {
+                Comparison { dataset: &dataset, monitor: &monitor, scratch: &scratch, keeps_history }
+                    .run(&mut parcels)?;
+                if parcels.iter().any(journal::has_news) {
+                    return Ok(Receipt { parcels, is_delivered: false });
+                }
+            }
+            deliver(&*dataset.graphs, &monitor, &mut parcels)?;
+            Ok(Receipt { parcels, is_delivered: true })
         };
         let run = move || {
             let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(write));
             notify(result.unwrap_or_else(|_| Err(anyhow!("the thread that writes to the store failed"))));
         };
-        self.writing = Some((serials, std::thread::Builder::new().name("writer".into()).spawn(run)?));
+        *stage = Stage::Running(std::thread::Builder::new().name("writer".into()).spawn(run)?);
         Ok(())
     }
 
-    /// Records the end of the batch.
-    pub fn finish(&mut self, cx: &Context, receipt: Receipt) -> Result<()> {
-        let mut revised = FxHashMap::default();
-        for revision in &receipt.revisions {
-            revised.insert(revision.graph.as_str(), (revision.added.len() + revision.removed.len()) as u64);
-            if let Some(document) = cx.ledger.document_named(revision.graph.as_str())? {
-                cx.ledger.record_revision(&document, &revision.added, &revision.removed)?;
+    /// Records how far the batch has come. Returns whether the store was written.
+    pub fn finish(&mut self, cx: &Context, receipt: Receipt) -> anyhow::Result<bool> {
+        let Receipt { mut parcels, is_delivered } = receipt;
+        let Some(batch) = self.batch.take() else { return Ok(false) };
+        if !is_delivered {
+            for parcel in parcels.iter_mut().filter(|parcel| journal::has_news(parcel)) {
+                journal::record(cx, parcel, batch.keeps_history)?;
             }
+            cx.ledger.advance_history_version()?;
+            self.batch = Some(Batch { stage: Stage::Ready { parcels, is_compared: true }, ..batch });
+            return Ok(false);
         }
-        let unfinished: HashSet<_> = receipt.unfinished.iter().collect();
-        let mut refused: FxHashMap<_, _> = receipt.refused.iter().cloned().collect();
-        for (serial, graph) in self.writing.take().map(|(batch, _)| batch).unwrap_or_default() {
-            // A later write of the graph keeps the mark, and so does one that was given up.
-            let is_latest = self.pending.get(&graph).is_some_and(|pending| pending.serial == serial);
-            let Some(pending) = is_latest.then(|| self.pending.remove(&graph)).flatten() else { continue };
-            if unfinished.contains(&graph) {
-                continue;
-            }
-            cx.ledger.mark_written(&graph)?;
-            if let Some(why) = refused.remove(&graph) {
-                cx.emit(Effect::Refused { graph: graph.clone(), why });
-            } else {
-                cx.monitor.tally().quads_written += match &pending.write {
-                    Write::Replace(triples) => revised.get(graph.as_str()).copied().unwrap_or(triples.len()),
-                    Write::Patch { add, remove } => add.len() + remove.len(),
-                };
-            }
-            cx.emit(Effect::Written { graph, is_revision: pending.is_revision });
+        journal::close(cx, &parcels)?;
+        if !batch.keeps_history {
+            self.next_expiry = cx.now;
         }
+        parcels.into_iter().try_for_each(|parcel| self.end(cx, parcel))?;
+        Ok(true)
+    }
+
+    fn end(&mut self, cx: &Context, Parcel { serial, graph, write, fate, .. }: Parcel) -> Result<()> {
+        if matches!(fate, Fate::Differs(_)) {
+            cx.monitor.tally().quads_written += write.len();
+        }
+        // A later write of the graph keeps the mark, and so does one that was given up.
+        let Some(pending) = self.pending.get(&graph).filter(|it| Some(it.serial) == serial) else {
+            return Ok(());
+        };
+        if matches!(fate, Fate::Uncompared) {
+            self.waiting.insert(pending.serial, graph);
+            self.waiting_weight += pending.weight;
+            self.arrivals = Some((Timestamp::default(), Timestamp::default()));
+            return Ok(());
+        }
+        let is_revision = pending.traits.is_revision;
+        self.pending.remove(&graph);
+        match fate {
+            Fate::Unfinished => return Ok(()),
+            Fate::Refused(_, why) => cx.emit(Effect::Refused { graph: graph.clone(), why }),
+            _ => {}
+        }
+        cx.ledger.mark_written(&graph)?;
+        cx.emit(Effect::Written { graph, is_revision });
         Ok(())
     }
 
     /// Waits for the write under way, and returns its graphs, whose end was not recorded.
     pub fn abandon(self) -> Vec<String> {
-        let Some((batch, thread)) = self.writing else { return Vec::new() };
+        let Some(Batch { graphs, stage: Stage::Running(thread), .. }) = self.batch else { return Vec::new() };
         thread.join().ok();
-        batch.into_iter().map(|(_, graph)| graph).collect()
+        graphs
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::crawler::source::starting_points;
-use crate::ledger::{Ledger, PlanId, PlanTypes, Result, Scope, TypeSettings};
+use crate::ledger::{Ledger, PlanId, PlanTypes, Result, Scope, TypeSettings, USUAL_HISTORY};
 use crate::plan::Plan;
 
 /// Records the plans. Unless they `are_new`, a version of a plan that another worker has recorded since is
@@ -44,7 +44,9 @@ fn save(ledger: &Ledger, plan: &Plan) -> Result<PlanId> {
     for (prefix, namespace) in plan.script.iter().flat_map(|script| script.prefixes().iter()) {
         prefixes.insert(prefix, namespace);
     }
-    ledger.save_plan(&plan.name, &prefixes, types.as_ref())
+    let id = ledger.save_plan(&plan.name, &prefixes, types.as_ref())?;
+    ledger.set_history_length(id, (!plan.is_ad_hoc).then(|| plan.history.unwrap_or(USUAL_HISTORY)))?;
+    Ok(id)
 }
 
 pub fn type_settings(plan: &Plan) -> TypeSettings {

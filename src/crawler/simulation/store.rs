@@ -8,7 +8,7 @@ use std::sync::Arc;
 use oxrdf::{NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 use parking_lot::Mutex;
 
-use crate::store::{Change, Graphs, Result, Revision, Snapshot, StoreError, Stream, stored};
+use crate::store::{Change, Graphs, Result, Snapshot, StoreError, Stream, stored};
 
 #[derive(Clone, Default)]
 pub struct Contents(pub BTreeMap<NamedNode, Arc<Vec<Triple>>>);
@@ -41,7 +41,7 @@ impl Graphs for Store {
         Ok(Box::new(self.contents.lock().clone()))
     }
 
-    fn write(&self, changes: &[Change]) -> Result<Vec<Revision>> {
+    fn write(&self, changes: &[Change]) -> Result<()> {
         for change in changes {
             match change {
                 Change::Replace { graph, triples } => self.set(graph, triples.iter().cloned())?,
@@ -55,7 +55,7 @@ impl Graphs for Store {
                 }
             }
         }
-        Ok(Vec::new())
+        Ok(())
     }
 
     fn replace_large(

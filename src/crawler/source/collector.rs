@@ -7,7 +7,7 @@ use oxrdf::Triple;
 use super::outcome::Content;
 use crate::crawler::types::Filter;
 use crate::extract::dump;
-use crate::ledger::Listed;
+use crate::ledger::{Document, Listed};
 use crate::skolem::{Scope, Streaming};
 use crate::spool::{Repeats, Scratch, SpoolWriter};
 use crate::store::{GraphDigest, canonical, triple_hash};
@@ -28,6 +28,7 @@ pub struct Collector {
     outline: Vec<Triple>,
     essential: usize,
     supporting: usize,
+    digests_values: bool,
 }
 
 impl Collector {
@@ -41,12 +42,17 @@ impl Collector {
             outline: Vec::new(),
             essential: 0,
             supporting: 0,
+            digests_values: false,
         }
+    }
+
+    /// For a document whose record may be of format 1.
+    pub fn digesting_values(self, digests_values: bool) -> Self {
+        Self { digests_values, ..self }
     }
 
     pub fn push(&mut self, triple: Triple) -> io::Result<()> {
         self.blank_nodes.observe(&triple);
-        let triple = canonical(triple);
         let count = match typing::bears_on_types(&triple) {
             true if typing::declares_a_range(&triple) => Some(&mut self.essential),
             true => Some(&mut self.supporting),
@@ -63,8 +69,10 @@ impl Collector {
     pub fn finish(self) -> io::Result<Content> {
         let (naming, is_repeat) = (self.blank_nodes.finish(), self.repeats.positions()?);
         let outline: Vec<_> = self.outline.into_iter().map(|triple| naming.apply(triple)).collect();
-        let mut digest = GraphDigest::default();
-        let all = self.triples.finish()?.into_items().enumerate();
+        let (mut digest, all) = (GraphDigest::default(), self.triples.finish()?);
+        let named = || all.iter().map(|triple| Ok(naming.apply(triple?)));
+        let value_digest = self.digests_values.then(|| digest_of_values(named, &self.scratch)).transpose()?;
+        let all = all.into_items().enumerate();
         let mut distinct = all.filter(|(n, triple)| triple.is_err() || !is_repeat[*n]).map(|(_, triple)| {
             let triple = naming.apply(triple?);
             let hash = triple_hash(triple.as_ref());
@@ -82,6 +90,7 @@ impl Collector {
         let too_many = format!("only its first {MAX_OUTLINE} statements on ranges and dumps are acted on");
         Ok(Content {
             digest: digest.to_string(),
+            value_digest,
             edition,
             declarations: typing::declarations(&outline),
             listing: dump::listed_in(&outline).into_iter().map(listed).collect(),
@@ -92,7 +101,30 @@ impl Collector {
     }
 }
 
+fn digest_of_values<I>(triples: impl Fn() -> I, scratch: &Scratch) -> io::Result<String>
+where
+    I: Iterator<Item = io::Result<Triple>>,
+{
+    let hashes = || triples().map(|triple| triple.map(|triple| triple_hash(canonical(triple).as_ref())));
+    let (mut repeats, mut digest) = (Repeats::new(scratch), GraphDigest::default());
+    hashes().try_for_each(|hash| repeats.push(hash?))?;
+    let is_repeat = repeats.positions()?;
+    hashes()
+        .enumerate()
+        .filter(|(n, _)| !is_repeat[*n])
+        .try_for_each(|(_, hash)| hash.map(|it| digest.add(it)))?;
+    Ok(digest.to_string())
+}
+
 impl Content {
+    /// Whether it states what a document did, as far as that one's record can tell.
+    pub fn is_that_of(&self, document: &Document) -> bool {
+        document
+            .digest
+            .as_ref()
+            .is_some_and(|it| *it == self.digest || Some(it) == self.value_digest.as_ref())
+    }
+
     /// Adds the statements that a parser skipped.
     pub(super) fn add_errors(&mut self, count: u32, first: Option<String>) {
         self.syntax_errors = self.syntax_errors.saturating_add(count);

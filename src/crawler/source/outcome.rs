@@ -72,6 +72,8 @@ pub enum Answer {
 pub struct Content {
     /// The same for the same set of triples, in whatever order and with whatever blank node labels.
     pub digest: String,
+    /// The digest that format 1 gave it, which ignores the spellings of literals. Only for a record that old.
+    pub value_digest: Option<String>,
     /// `None` if the document is not stored as data.
     pub edition: Option<Edition>,
     pub declarations: BTreeMap<String, Declaration>,

@@ -139,7 +139,8 @@ impl Session {
     pub(super) fn collectors(&self, target: &Target) -> impl Fn() -> Collector + Send + Sync + use<> {
         let (plan, scratch, name) = (Arc::clone(&self.plan), self.scratch.clone(), name_of(target));
         let filter = target.graph.as_ref().map(|_| self.filter.clone());
-        move || Collector::new(&scope(&plan, &name), filter.clone(), &scratch)
+        let is_old = target.known.as_ref().is_some_and(|known| known.lacks_spellings());
+        move || Collector::new(&scope(&plan, &name), filter.clone(), &scratch).digesting_values(is_old)
     }
 }
 

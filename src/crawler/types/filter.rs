@@ -32,7 +32,7 @@ impl Filter {
         Arc::clone(&self.0.lock())
     }
 
-    /// Takes distinct canonical triples, each with its hash.
+    /// Takes distinct triples, each with its hash.
     pub fn apply(
         &self,
         triples: impl Iterator<Item = io::Result<(u128, Triple)>>,

@@ -12,10 +12,11 @@ use rustc_hash::FxHashMap;
 
 use super::filter::Filter;
 use crate::crawler::effect::{Context, Effect};
+use crate::history::Published;
 use crate::ledger::{Document, Finding, PropertyId};
 use crate::memory::Cache;
 use crate::spool::{Spool, SpoolWriter, overlap};
-use crate::store::{Snapshot, triple_hash};
+use crate::store::{self, Snapshot, triple_hash};
 use crate::typing::{DocumentLists, Lists, Rules, Verdict};
 
 /// Lists the documents whose graphs have a triple of the property that the rules might not keep.
@@ -54,7 +55,8 @@ pub fn judge(
     let graph = NamedNodeRef::new_unchecked(&name);
     let ids: FxHashMap<_, _> = properties.iter().map(|(id, iri)| (iri.as_str(), *id)).collect();
 
-    let quads = |iri| snapshot.quads(None, Some(NamedNodeRef::new_unchecked(iri)), None, Some(graph));
+    let published = Published::new(snapshot, ledger);
+    let quads = |iri| published.quads(None, Some(NamedNodeRef::new_unchecked(iri)), None, Some(graph));
     let quads = properties.iter().flat_map(|(_, iri)| quads(iri)).inspect(|_| _ = monitor.beat());
     let stored = Spool::of(quads.map(|quad| quad.map(Triple::from)), scratch)?;
     let (mut findings, mut flawed_cells) = (SpoolWriter::new(scratch), HashSet::new());
@@ -77,6 +79,11 @@ pub fn judge(
 
     // What the document states: its graph, less what only findings put there, and the findings' own triples.
     let derived = findings.iter().filter_map(|finding| finding.map(only_stored_for_it).transpose());
+    // Format 1 kept only the value of an invalid literal.
+    let derived = derived.flat_map(|triple| {
+        let value = triple.as_ref().ok().filter(|_| document.lacks_spellings());
+        value.map(|it| Ok(store::stored(it).into_owned())).into_iter().chain([triple])
+    });
     let [_, is_derived] = overlap(hashes(derived), hashes(stored.iter()), scratch)?;
     let stated =
         without(stored.iter(), &is_derived).chain(findings.iter().map(|finding| Ok(finding?.triple)));

@@ -5,6 +5,7 @@ ALTER TABLE plans ADD COLUMN revisit_max BIGINT;
 ALTER TABLE plans ADD COLUMN refreshed_at BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN scope_state BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN has_lost_links BIGINT NOT NULL DEFAULT 0;
+ALTER TABLE plans ADD COLUMN history BIGINT;
 -- No links were recorded, so each plan works out its scope from the stored graphs when it next runs.
 UPDATE plans SET scope = NULL;
 
@@ -50,6 +51,47 @@ CREATE TABLE patches (
     is_added BIGINT NOT NULL,
     triples  TEXT NOT NULL,
     PRIMARY KEY (graph, part)
+);
+
+CREATE TABLE spellings (
+    graph      BIGINT NOT NULL,
+    triple     BIGINT NOT NULL,
+    form       BIGINT NOT NULL,
+    spelling   TEXT NOT NULL,
+    dropped_at BIGINT,
+    PRIMARY KEY (graph, triple, form)
+) WITHOUT ROWID;
+CREATE INDEX spellings_dropped ON spellings (dropped_at) WHERE dropped_at IS NOT NULL;
+
+CREATE TABLE history (
+    id        BIGINT PRIMARY KEY,
+    begins_at BIGINT NOT NULL,
+    oldest    BIGINT NOT NULL,
+    latest    BIGINT NOT NULL,
+    latest_at BIGINT NOT NULL,
+    version   BIGINT NOT NULL
+);
+
+CREATE TABLE changes (
+    id              INTEGER PRIMARY KEY,
+    graph           TEXT NOT NULL,
+    graph_hash      BIGINT NOT NULL,
+    worker          BIGINT NOT NULL,
+    kind            BIGINT,
+    lines           BIGINT NOT NULL DEFAULT 0,
+    gains_spellings BIGINT NOT NULL DEFAULT 0,
+    cursor          BIGINT,
+    made_at         BIGINT
+);
+CREATE INDEX changes_by_graph ON changes (graph_hash, cursor);
+CREATE INDEX changes_by_cursor ON changes (cursor);
+CREATE INDEX changes_by_time ON changes (made_at, cursor) WHERE made_at IS NOT NULL;
+
+CREATE TABLE differences (
+    change BIGINT NOT NULL,
+    part   BIGINT NOT NULL,
+    lines  TEXT NOT NULL,
+    PRIMARY KEY (change, part)
 );
 
 CREATE TABLE earlier_findings (

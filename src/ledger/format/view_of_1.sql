@@ -4,6 +4,13 @@
 CREATE TEMP TABLE stamp (dataset TEXT, writes BIGINT, nonce BIGINT);
 CREATE TEMP TABLE links (document BIGINT, plan BIGINT, targets TEXT);
 CREATE TEMP TABLE patches (graph TEXT, part BIGINT, is_added BIGINT, triples TEXT);
+CREATE TEMP TABLE spellings (graph BIGINT, triple BIGINT, form BIGINT, spelling TEXT, dropped_at BIGINT);
+CREATE TEMP TABLE history (id BIGINT, begins_at BIGINT, oldest BIGINT, latest BIGINT, latest_at BIGINT, version BIGINT);
+CREATE TEMP TABLE changes (
+    id BIGINT, graph TEXT, graph_hash BIGINT, worker BIGINT, kind BIGINT, lines BIGINT, gains_spellings BIGINT, cursor BIGINT,
+    made_at BIGINT
+);
+CREATE TEMP TABLE differences (change BIGINT, part BIGINT, lines TEXT);
 CREATE TEMP TABLE rejudgements (document BIGINT, property BIGINT);
 CREATE TEMP TABLE earlier_findings (
     document BIGINT, graph_digest TEXT, hash BIGINT, subject BIGINT, property BIGINT, is_held BIGINT, triple TEXT, ruling TEXT
@@ -11,7 +18,7 @@ CREATE TEMP TABLE earlier_findings (
 
 CREATE TEMP VIEW plans AS
 SELECT id, name, prefixes, run_at, scope, sowings AS generation, pass, fired_at, types, CAST(NULL AS BIGINT) AS revisit_max,
-       0 AS refreshed_at, 0 AS scope_state, 0 AS has_lost_links
+       0 AS refreshed_at, 0 AS scope_state, 0 AS has_lost_links, CAST(NULL AS BIGINT) AS history
 FROM {stored}.plans;
 
 CREATE TEMP VIEW choices AS SELECT plan, place AS name, chosen FROM {stored}.choices;

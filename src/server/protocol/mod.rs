@@ -34,11 +34,15 @@ pub trait Source: Send + Sync + 'static {
     fn prefixes(&self) -> anyhow::Result<Prefixes>;
 
     /// Calls `f` once, and passes its error on.
-    fn read(
-        &self,
-        f: &mut dyn FnMut(&dyn Snapshot, &dyn Aliases) -> anyhow::Result<()>,
-    ) -> anyhow::Result<()>;
+    fn read(&self, f: Reader) -> anyhow::Result<()>;
+
+    /// The same, with literals as they were published.
+    fn read_published(&self, f: Reader) -> anyhow::Result<()> {
+        self.read(f)
+    }
 }
+
+pub type Reader<'a> = &'a mut dyn FnMut(&dyn Snapshot, &dyn Aliases) -> anyhow::Result<()>;
 
 /// Clones share one cap on parallel queries, and one budget of memory.
 #[derive(Clone)]
@@ -122,7 +126,7 @@ impl Protocol {
         let format = Accept::of(request.headers()).best(&Format::FOR_GRAPHS)?;
         self.run(move |reply| {
             let prefixes = source.prefixes()?;
-            source.read(&mut |snapshot, aliases| {
+            source.read_published(&mut |snapshot, aliases| {
                 let graph = resolve_graph(snapshot, aliases, name.as_ref())?.ok_or_else(|| {
                     Failure::new(StatusCode::NOT_FOUND, format!("there is no graph {name}"))
                 })?;

@@ -30,7 +30,7 @@ use self::snapshot::EmbeddedSnapshot;
 use self::waste::Waste;
 use self::work::{Edit, Work};
 use super::terms::stored;
-use super::{Change, Graphs, Result, Revision, Snapshot, StoreError};
+use super::{Change, Graphs, Result, Snapshot, StoreError};
 use crate::priority::Priority;
 
 /// New graphs go through the bulk loader if they have this many quads between them.
@@ -215,8 +215,8 @@ impl Graphs for Embedded {
         Ok(Box::new(EmbeddedSnapshot::of(self)?))
     }
 
-    fn write(&self, changes: &[Change]) -> Result<Vec<Revision>> {
-        let Work { new_graphs, mut edits, swaps, revisions } = Work::of(self, changes)?;
+    fn write(&self, changes: &[Change]) -> Result<()> {
+        let Work { new_graphs, mut edits, swaps } = Work::of(self, changes)?;
         let new_quads = new_graphs.iter().map(|(_, triples)| triples.len()).sum();
         if new_quads >= MIN_BULK_QUADS {
             self.load(&new_graphs, new_quads)?;
@@ -231,7 +231,11 @@ impl Graphs for Embedded {
         for (graph, triples) in swaps {
             self.swap(graph, &mut triples.iter().cloned().map(Ok))?;
         }
-        Ok(revisions)
+        Ok(())
+    }
+
+    fn edits_in_place(&self) -> bool {
+        true
     }
 
     fn replace_large(

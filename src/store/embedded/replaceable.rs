@@ -8,7 +8,7 @@ use oxrdf::{NamedNode, NamedNodeRef, Quad, TermRef, Triple};
 use parking_lot::Mutex;
 
 use super::{Embedded, Encoded};
-use crate::store::{Change, Graphs, Result, Revision, Snapshot, Stream};
+use crate::store::{Change, Graphs, Result, Snapshot, Stream};
 
 pub struct Replaceable(Mutex<Arc<Embedded>>);
 
@@ -32,8 +32,12 @@ impl Graphs for Replaceable {
         Ok(Box::new(OwnedSnapshot::try_new(self.current(), |store| store.snapshot())?))
     }
 
-    fn write(&self, changes: &[Change]) -> Result<Vec<Revision>> {
+    fn write(&self, changes: &[Change]) -> Result<()> {
         self.current().write(changes)
+    }
+
+    fn edits_in_place(&self) -> bool {
+        true
     }
 
     fn replace_large(

@@ -4,8 +4,6 @@
 pub struct Settings {
     /// Each part of a bulk load adds eight table files, and RocksDB keeps about a thousand open.
     pub max_unmerged_parts: usize,
-    /// Reading the old versions is most of the cost of a revision, so two threads share this many or more.
-    pub min_shared_changes: usize,
     /// The first triples of a large graph's new edition. They show whether a comparison is likely to pay.
     pub edition_sample: usize,
     /// The largest graph that is compared with its new edition, at 16 bytes a triple.
@@ -20,7 +18,6 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             max_unmerged_parts: 120,
-            min_shared_changes: 32,
             edition_sample: 2_000,
             max_compared: 1 << 24,
             max_edited: 200_000,
@@ -34,7 +31,6 @@ impl Settings {
     /// Lets a few hundred triples take the paths of millions.
     pub const SMALL: Self = Self {
         max_unmerged_parts: 1,
-        min_shared_changes: 3,
         edition_sample: 20,
         max_compared: 1_000,
         max_edited: 50,

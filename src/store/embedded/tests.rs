@@ -109,9 +109,7 @@ fn a_graph_larger_than_a_transaction_is_loaded_and_shrunk() {
     let (_folder, store) = on_disk();
     let size = CHUNK_QUADS + 10;
     store.replace_large(&iri("g"), &mut numbered(0..size as i64).into_iter().map(Ok)).unwrap();
-    let revisions =
-        store.write(&[Change::Replace { graph: iri("g"), triples: numbered(-1..1).into() }]).unwrap();
-    assert_eq!((revisions[0].added.len(), revisions[0].removed.len()), (1, size - 1));
+    store.write(&[Change::Replace { graph: iri("g"), triples: numbered(-1..1).into() }]).unwrap();
     assert_eq!(contents(&*store.snapshot().unwrap(), "g"), sorted(numbered(-1..1)));
     assert_eq!(store.store.len().unwrap(), 3, "two triples and the marker");
 }

@@ -1,7 +1,6 @@
 //! What a batch of changes comes to, once it is compared with the store.
 
 use std::borrow::Cow;
-use std::{panic, thread};
 
 use oxrdf::{NamedNode, Triple};
 
@@ -9,7 +8,7 @@ use super::snapshot::EmbeddedSnapshot;
 use super::{CHUNK_QUADS, Embedded, sides};
 use crate::store::diff::Diff;
 use crate::store::terms::stored;
-use crate::store::{Change, Result, Revision, Snapshot};
+use crate::store::{Change, Result, Snapshot};
 
 /// Quads to change in one physical graph.
 pub struct Edit<'a> {
@@ -25,28 +24,10 @@ pub struct Work<'a> {
     pub edits: Vec<Edit<'a>>,
     /// Graphs that lose more than a transaction holds.
     pub swaps: Vec<(&'a NamedNode, &'a [Triple])>,
-    pub revisions: Vec<Revision>,
 }
 
 impl<'a> Work<'a> {
     pub fn of(store: &Embedded, changes: &'a [Change]) -> Result<Self> {
-        if changes.len() < store.settings.min_shared_changes {
-            return Self::compare(store, changes);
-        }
-        let (first, second) = changes.split_at(changes.len() / 2);
-        thread::scope(|scope| {
-            let helper = thread::Builder::new().spawn_scoped(scope, || Self::compare(store, second))?;
-            let mut work = Self::compare(store, first)?;
-            let rest = helper.join().unwrap_or_else(|fault| panic::resume_unwind(fault))?;
-            work.new_graphs.extend(rest.new_graphs);
-            work.edits.extend(rest.edits);
-            work.swaps.extend(rest.swaps);
-            work.revisions.extend(rest.revisions);
-            Ok(work)
-        })
-    }
-
-    fn compare(store: &Embedded, changes: &'a [Change]) -> Result<Self> {
         let before = EmbeddedSnapshot::of(store)?;
         let mut work = Self::default();
         for change in changes {
@@ -66,13 +47,10 @@ impl<'a> Work<'a> {
                 continue;
             }
             let old = before.quads(None, None, None, Some(name.as_ref())).map(|quad| quad.map(Triple::from));
-            let Diff { added, removed, revision } = Diff::between(name, old, triples, CHUNK_QUADS)?;
+            let Diff { added, removed } = Diff::between(old, triples, CHUNK_QUADS)?;
             match removed {
                 Some(remove) => work.edits.push(Edit { graph, add: added, remove }),
                 None => work.swaps.push((name, triples)),
-            }
-            if matches!(change, Change::Replace { .. }) {
-                work.revisions.push(revision);
             }
         }
         Ok(work)

@@ -24,8 +24,10 @@ pub enum Format {
     Graphlet,
 }
 
+/// `quads` are those of the snapshot as they were published. A graphlet holds only values, and does without.
 pub fn write(
     snapshot: &dyn Snapshot,
+    quads: impl Iterator<Item = Result<Quad>>,
     format: Format,
     prefixes: &Prefixes,
     out: &mut dyn Write,
@@ -45,7 +47,7 @@ pub fn write(
             return Ok(out.flush()?);
         }
     };
-    write_rdf(snapshot.quads(None, None, None, None).map(|quad| Ok(quad?)), syntax, prefixes, out)?;
+    write_rdf(quads, syntax, prefixes, out)?;
     Ok(out.flush()?)
 }
 

@@ -8,7 +8,9 @@ use crate::store::{Embedded, Graphs};
 
 fn export(store: &Embedded, format: Format) -> (Result<()>, Vec<u8>) {
     let mut out = Vec::new();
-    (write(&*store.snapshot().unwrap(), format, &prefixes(), &mut out), out)
+    let snapshot = store.snapshot().unwrap();
+    let quads = snapshot.quads(None, None, None, None).map(|quad| Ok(quad?));
+    (write(&*snapshot, quads, format, &prefixes(), &mut out), out)
 }
 
 fn assert_round_trip(store: &Embedded, format: Format, syntax: RdfFormat) {

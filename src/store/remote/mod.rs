@@ -31,7 +31,7 @@ use self::select::Queries;
 use self::session::{GraphStore, Session};
 use super::diff::Diff;
 use super::terms::stored;
-use super::{Change, Embedded, Fence, Graphs, Result, Revision, Snapshot, StoreError};
+use super::{Change, Embedded, Fence, Graphs, Result, Snapshot, StoreError};
 
 const PARALLEL_WRITES: usize = 4;
 const MAX_PAYLOAD_IN_MEMORY: usize = 256 << 10;
@@ -91,20 +91,14 @@ impl Remote {
         Ok(session)
     }
 
-    fn apply(
-        &self,
-        session: &Session,
-        change: &Change,
-        entry: &Entry,
-        exists: bool,
-    ) -> Result<Option<Revision>> {
+    fn apply(&self, session: &Session, change: &Change, entry: &Entry, exists: bool) -> Result<()> {
         match change {
-            Change::Remove { .. } if !exists => Ok(None),
-            Change::Remove { .. } => session.delete(&entry.remote_name).map(|()| None),
-            Change::Patch { add, remove, .. } => self.patch(session, entry, add, remove).map(|()| None),
+            Change::Remove { .. } if !exists => Ok(()),
+            Change::Remove { .. } => session.delete(&entry.remote_name),
+            Change::Patch { add, remove, .. } => self.patch(session, entry, add, remove),
             Change::Replace { graph, triples } => {
                 let old = || exists.then(|| self.triples_of(entry)).into_iter().flatten();
-                let diff = match session.on_behalf_of(graph, || Diff::between(graph, old(), triples, 0)) {
+                let diff = match session.on_behalf_of(graph, || Diff::between(old(), triples, 0)) {
                     Err(StoreError::Unfit { why, .. }) => {
                         tracing::warn!(graph = graph.as_str(), why, "replacing a graph that cannot be read");
                         None
@@ -116,7 +110,7 @@ impl Remote {
                         self.payload(graph, triples.iter().map(|triple| Ok(Cow::Borrowed(triple))))?;
                     put_or_delete(session, entry, payload.as_ref())?;
                 }
-                Ok(diff.filter(|_| exists).map(|diff| diff.revision))
+                Ok(())
             }
         }
     }
@@ -198,9 +192,9 @@ impl Graphs for Remote {
         Ok(Box::new(self))
     }
 
-    fn write(&self, changes: &[Change]) -> Result<Vec<Revision>> {
+    fn write(&self, changes: &[Change]) -> Result<()> {
         if changes.is_empty() && self.unfinished.lock().is_empty() {
-            return Ok(Vec::new());
+            return Ok(());
         }
         let session = self.begin()?;
         let adds_triples = |change: &&Change| match change {
@@ -214,20 +208,19 @@ impl Graphs for Remote {
         let remote_names: Vec<_> = entries.values().map(|entry| entry.remote_name.clone()).collect();
         let existing = occupied(&self.queries, &remote_names)?;
 
-        let apply_all = |changes: &[Change]| -> Result<Vec<Revision>> {
-            let registered = changes.iter().filter_map(|change| Some((change, entries.get(change.graph())?)));
-            registered
-                .filter_map(|(change, entry)| {
-                    self.apply(&session, change, entry, existing.contains(&entry.remote_name)).transpose()
-                })
-                .collect()
+        let apply_all = |changes: &[Change]| -> Result<()> {
+            let mut registered =
+                changes.iter().filter_map(|change| Some((change, entries.get(change.graph())?)));
+            registered.try_for_each(|(change, entry)| {
+                self.apply(&session, change, entry, existing.contains(&entry.remote_name))
+            })
         };
         thread::scope(|scope| {
             let shares = changes.chunks(changes.len().div_ceil(PARALLEL_WRITES).max(1));
             let writers: Vec<_> = shares.map(|share| scope.spawn(|| apply_all(share))).collect();
-            let results =
-                writers.into_iter().map(|writer| writer.join().unwrap_or_else(|p| panic::resume_unwind(p)));
-            Ok(results.collect::<Result<Vec<_>>>()?.concat())
+            writers
+                .into_iter()
+                .try_for_each(|writer| writer.join().unwrap_or_else(|p| panic::resume_unwind(p)))
         })
     }
 

@@ -185,8 +185,11 @@ impl Trial {
 /// Every test ends with `verify`. One that uses servers calls it itself, before they stop.
 impl Drop for Trial {
     fn drop(&mut self) {
-        let names_a_server = self.env.iter().any(|(name, _)| matches!(*name, "LDCRAWL_LEDGER" | "LDCRAWL_REMOTE_STORE"));
-        if !(std::thread::panicking() || self.is_damaged || names_a_server) && self.path("ldcrawl-data").exists() {
+        let names_a_server =
+            self.env.iter().any(|(name, _)| matches!(*name, "LDCRAWL_LEDGER" | "LDCRAWL_REMOTE_STORE"));
+        if !(std::thread::panicking() || self.is_damaged || names_a_server)
+            && self.path("ldcrawl-data").exists()
+        {
             self.verify();
         }
     }

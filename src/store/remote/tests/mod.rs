@@ -131,7 +131,7 @@ fn conforms(connect: impl Fn(&str) -> Remote) {
     let huge = Triple::new(iri("s"), iri("p"), oxrdf::Literal::from("x".repeat(17 << 20)));
     match default.write(&[Change::Replace { graph: iri("huge"), triples: vec![huge].into() }]) {
         Err(StoreError::Unfit { graph, .. }) => assert_eq!(graph, iri("huge")),
-        result => drop(result.unwrap()),
+        result => result.unwrap(),
     }
     default.write(&[replace("huge", ":s :p 1 .")]).unwrap();
     let probes = "SELECT (COUNT(*) AS ?x) WHERE { GRAPH ?g { ?s <urn:ldcrawl:probe> ?o } }";
@@ -153,7 +153,11 @@ fn servers_oxigraph_conforms_and_can_be_restarted() {
     server.kill();
     assert!(remote.write(&changes).unwrap_err().is_unavailable());
     server.resume();
-    assert_eq!(remote.write(&changes).unwrap()[0].removed.len(), 1);
+    remote.write(&changes).unwrap();
+    assert_eq!(
+        crate::store::conformance::contents(&*remote.snapshot().unwrap(), "g"),
+        [turtle(":s :p 2 .")[0].to_string()]
+    );
 }
 
 #[test]
