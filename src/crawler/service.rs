@@ -159,9 +159,10 @@ impl Crawler {
         // A dataset that cannot be opened must not cost the plans that are running.
         self.open_datasets(&plans)?;
         let mut engines = self.engines.lock();
-        stop(
-            engines.extract_if(.., |name, _| !plans.0.contains_key(name)).map(|(_, engine)| engine).collect(),
-        );
+        let is_over = |name: &DatasetName, engine: &mut Running| {
+            !plans.0.contains_key(name) || engine.job.events.is_closed()
+        };
+        stop(engines.extract_if(.., is_over).map(|(_, engine)| engine).collect());
         self.monitors.lock().retain(|name, _| plans.0.contains_key(name));
         for (name, plans) in plans.0 {
             if let Some(Running { job, .. }) = engines.get(&name) {
