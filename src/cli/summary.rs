@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::args::Data;
 use crate::crawler::{Plans, Tally};
 use crate::ledger::{Failures, Role};
-use crate::report::failure_table;
+use crate::report::{failure_table, holes};
 use crate::terminal::{counted, dated, inert, shell_word};
 use crate::time::Timestamp;
 
@@ -19,6 +19,8 @@ pub struct Summary {
     unwritten: u64,
     pub seconds: f64,
     pub failures: Vec<Failures>,
+    /// Sentences on what the copy may lack, and what to do about it.
+    warnings: Vec<String>,
     #[serde(serialize_with = "message")]
     pub error: Option<anyhow::Error>,
     /// False if the run failed before it began.
@@ -53,6 +55,13 @@ impl Summary {
             let totals = ledger.totals()?;
             self.next_visit = self.next_visit.into_iter().chain(totals.next_visit).min();
             self.unreached += totals.unreached;
+            self.warnings.extend(holes::incomplete_documents(&ledger, started)?);
+            if self.tally.rejected + self.tally.withdrawn > 0 {
+                self.warnings.extend(holes::lossy_properties(&ledger)?);
+            }
+            if self.tally.stored > 0 {
+                self.warnings.extend(holes::split_namespaces(&ledger)?);
+            }
             if self.error.is_some() {
                 let (documents, triples) = ledger.count_written(started)?;
                 written = (written.0 + documents, written.1 + triples);
@@ -138,6 +147,7 @@ impl fmt::Display for Summary {
         if !failures.is_empty() {
             write!(f, "\n{}", failure_table(failures.iter().copied()))?;
         }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "\n{}", inert(warning)))?;
         if f.alternate() || (self.error.is_some() && self.tally.stored == 0) {
             return Ok(());
         }

@@ -179,6 +179,23 @@ impl Ledger {
         self.rows(select_documents!("WHERE id > ?1 ORDER BY id LIMIT ?2"), &[&id, &limit], read_document)
     }
 
+    /// The first documents fetched at or after `since` that are partial or state exactly `size` triples, and
+    /// how many there are in all.
+    pub fn doubtful_documents(
+        &self,
+        since: Timestamp,
+        size: u64,
+        limit: usize,
+    ) -> Result<(Vec<Document>, u64)> {
+        let ids: Vec<DocumentId> = self.values(
+            "SELECT id FROM documents WHERE fetched_at >= ?1 AND graph IS NOT NULL
+             AND (is_partial = 1 OR triples + rejected + syntax_errors = ?2) ORDER BY id",
+            &[&since, &size],
+        )?;
+        let first = ids.iter().take(limit).filter_map(|&id| self.document(id).transpose());
+        Ok((first.collect::<Result<_>>()?, ids.len() as u64))
+    }
+
     /// Saves a document, and gives it its id if it is new.
     pub fn save_document(&self, document: &mut Document) -> Result<()> {
         let (headers, history) = (Json(&document.headers), Json(&document.history));

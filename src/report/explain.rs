@@ -52,6 +52,8 @@ pub struct Explanation {
     pub quarantined: Option<u64>,
     pub syntax_errors: Option<u32>,
     pub first_syntax_error: Option<String>,
+    /// Why the stored document may lack a part.
+    pub incomplete: Option<String>,
     pub rejected: Vec<Rejection>,
     pub repaired: Vec<Repair>,
     pub error: Option<String>,
@@ -146,7 +148,9 @@ impl Explanation {
         (self.media_type, self.cache_control) = (document.headers.media_type(), header("cache-control"));
         (self.first_seen, self.changed_at) = (Some(document.first_seen), Some(document.changed_at));
         (self.revisits, self.changes) = (Some(document.history.visits()), Some(document.history.changes()));
-        (self.syntax_errors, self.first_syntax_error) = (Some(document.syntax_errors), document.first_error);
+        self.incomplete = super::holes::of_document(&document);
+        self.syntax_errors = Some(document.syntax_errors);
+        self.first_syntax_error = document.first_error.filter(|_| document.syntax_errors > 0);
         (self.graph, self.document) = (document.graph, Some(document.url));
         ledger
             .findings_in(document.id, MAX_FINDINGS)?
@@ -237,6 +241,7 @@ impl Explanation {
                     .zip(self.quarantined)
                     .map(|(kept, held)| format!("{} kept, {} quarantined", grouped(kept), grouped(held))),
             ),
+            ("incomplete", self.incomplete.clone()),
             ("syntax errors", syntax_errors),
             ("fetched", time(self.fetched_at)),
             ("last changed", time(self.changed_at)),

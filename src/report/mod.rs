@@ -1,6 +1,7 @@
 //! What a dataset's records say, for commands and routes alike. Each report serializes as its JSON.
 
 mod explain;
+pub mod holes;
 mod json;
 mod labels;
 mod overview;

@@ -86,6 +86,16 @@ pub fn is_within(narrow: &str, wide: &str) -> bool {
         }
 }
 
+/// Whether a datatype is a publisher's own, and so has no rules that are known here.
+pub fn is_custom(datatype: &str) -> bool {
+    ![XSD, RDF, RDFS, OWL].iter().any(|namespace| datatype.starts_with(namespace))
+}
+
+/// By convention, only the names of classes are capitalised.
+pub fn is_capitalised(iri: &str) -> bool {
+    iri.rsplit(['/', '#', ':']).next().is_some_and(|name| name.starts_with(char::is_uppercase))
+}
+
 pub fn schema_org_name(iri: &str) -> Option<&str> {
     iri.strip_prefix("http://schema.org/").or_else(|| iri.strip_prefix("https://schema.org/"))
 }

@@ -102,7 +102,9 @@ impl Rules {
             _ => family_of(object),
         });
         let (expected, range_from) = match range {
-            Some(range) => (range.kind.show(&PREFIXES), range.origin.to_string()),
+            Some(range) => {
+                (range.declared.as_ref().unwrap_or(&range.kind).show(&PREFIXES), range.origin.to_string())
+            }
             None if is_well_formed => ("a known range".into(), format!("none, in {} mode", self.mode)),
             None => (format!("a valid {datatype}"), "the literal's own datatype".into()),
         };

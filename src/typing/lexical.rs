@@ -52,6 +52,11 @@ pub(super) fn is_valid_as(name: &str, text: &str) -> bool {
     }
 }
 
+/// A decimal, with or without an exponent.
+pub(super) fn is_number(text: &str) -> bool {
+    text.contains(|c: char| c.is_ascii_digit()) && is_valid_as("double", text)
+}
+
 fn saturated(integer: &str) -> i128 {
     integer.parse().unwrap_or(if integer.starts_with('-') { i128::MIN } else { i128::MAX })
 }

@@ -11,6 +11,7 @@ mod notation;
 mod repair;
 mod rules;
 mod types;
+mod widening;
 
 #[cfg(test)]
 mod tests;
@@ -18,7 +19,7 @@ mod tests;
 pub use built_in::is_built_in;
 pub use declaration::{Declaration, bears_on_types, declarations, declares_a_range};
 pub use filter::{Mode, Reason, Verdict};
-pub use infer::{infer, shape_of, suggest};
+pub use infer::{admitting, infer, shape_of, suggest};
 pub use lexical::is_valid;
 pub use lists::{DocumentLists, Lists};
 pub use rules::{Origin, Range, Rules};

@@ -4,7 +4,7 @@ use oxrdf::NamedNodeRef;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Type;
-use super::datatypes::{XSD, XSD_NAMES, well_known};
+use super::datatypes::{XSD, XSD_NAMES, is_capitalised, well_known};
 use super::types::Alternative;
 use crate::diagnostic::nearest;
 use crate::prefixes::Prefixes;
@@ -14,6 +14,8 @@ const MAX_ALTERNATIVES: usize = 1024;
 
 /// The empty sum.
 const NOTHING: &str = "http://www.w3.org/2002/07/owl#Nothing";
+const CUSTOM_LITERAL: &str = "custom-literal";
+const CUSTOM_NUMBER: &str = "custom-number";
 
 impl Type {
     pub fn parse(text: &str, prefixes: &Prefixes) -> Result<Self, String> {
@@ -33,6 +35,8 @@ impl Type {
     fn write(&self, name: &dyn Fn(&str) -> String) -> String {
         let alternatives = self.alternatives().iter().map(|alternative| match alternative {
             Alternative::Datatype(iri) => name(iri),
+            Alternative::CustomLiteral => CUSTOM_LITERAL.to_owned(),
+            Alternative::CustomNumber => CUSTOM_NUMBER.to_owned(),
             Alternative::Range(objects) => format!("range({})", objects.write(name)),
             Alternative::List(members) => format!("list({})", members.write(name)),
         });
@@ -97,6 +101,8 @@ impl<'a> Reader<'a, '_> {
         let wrap = match word {
             "range" => Type::range,
             "list" => Type::list,
+            CUSTOM_LITERAL => return Ok(Type::custom_literal()),
+            CUSTOM_NUMBER => return Ok(Type::custom_number()),
             "" => return Err("expected a type, such as xsd:string".into()),
             _ => return self.named(&self.expand(word)?),
         };
@@ -140,10 +146,8 @@ impl<'a> Reader<'a, '_> {
             return Err(unknown_datatype(&format!("xsd:{name}"), name));
         }
         NamedNodeRef::new(iri).map_err(|error| format!("`{iri}` is not an IRI: {error}"))?;
-        // No ontology is at hand to say what the name is. By convention, only classes are capitalised.
-        let may_be_class =
-            iri.rsplit(['/', '#', ':']).next().is_some_and(|n| n.starts_with(char::is_uppercase));
-        Ok(Type::sum([Type::datatype(iri)].into_iter().chain(may_be_class.then(Type::uri))))
+        // No ontology is at hand to say whether the name is a class.
+        Ok(Type::sum([Type::datatype(iri)].into_iter().chain(is_capitalised(iri).then(Type::uri))))
     }
 }
 

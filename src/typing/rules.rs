@@ -39,7 +39,10 @@ impl fmt::Display for Origin {
 /// The objects that a property allows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Range {
+    /// As it is applied.
     pub kind: Type,
+    /// What its source says, if that was widened.
+    pub(super) declared: Option<Type>,
     pub origin: Origin,
     /// Whether it comes from `rangeIncludes`, which only strict mode enforces.
     pub is_hint: bool,
@@ -50,7 +53,7 @@ pub struct Range {
 impl Range {
     pub(super) fn new(bound: impl Into<Bound>, origin: Origin) -> Self {
         let Bound { kind, names } = bound.into();
-        Self { kind, origin, is_hint: false, names }
+        Self { kind, declared: None, origin, is_hint: false, names }
     }
 }
 
@@ -60,6 +63,7 @@ struct Layers {
     planned: Option<Range>,
     ontologies: BTreeMap<String, Declaration>,
     discovered: Option<Declaration>,
+    widening: Option<Type>,
     inferred: Option<Type>,
 }
 
@@ -102,12 +106,21 @@ struct Lineage {
     own_sort: Tally,
     inherited_sort: Tally,
     has_own_range: bool,
+    widenings: Vec<Type>,
     /// The members whose own documents count.
     open: Vec<String>,
 }
 
 impl Lineage {
-    fn into_range(self, mode: Mode) -> Option<Range> {
+    fn into_range(mut self, mode: Mode) -> Option<Range> {
+        let widenings = std::mem::take(&mut self.widenings);
+        let range = self.into_declared_range(mode)?;
+        let may_widen =
+            mode == Mode::Filter && !range.is_hint && matches!(range.origin, Origin::Discovered(_));
+        Some(if may_widen { range.widened(widenings) } else { range })
+    }
+
+    fn into_declared_range(self, mode: Mode) -> Option<Range> {
         let sort = self.own_sort.into_range();
         if let Some(mut range) = self.ranges.into_range() {
             // An inherited range cannot make a datatype property take IRIs, nor the reverse.
@@ -164,6 +177,12 @@ impl Rules {
         self.update(property, |layers| layers.discovered = declaration.filter(|_| !is_built_in(property)))
     }
 
+    /// Has a discovered range of the property, or one inherited from it, take `more` as well in `filter` mode.
+    #[cfg_attr(not(test), allow(dead_code))]
+    pub fn set_widening(&mut self, property: &str, more: Type) -> Vec<String> {
+        self.update(property, |layers| layers.widening = Some(more))
+    }
+
     pub fn set_inferred(&mut self, property: &str, range: Option<Type>) -> Vec<String> {
         self.update(property, |layers| layers.inferred = range)
     }
@@ -184,9 +203,12 @@ impl Rules {
 
     /// Equal strings mean equal verdicts and reasons for every triple of the property.
     pub fn fingerprint(&self, property: &str) -> String {
-        let range =
-            self.binding_range(property).map(|range| (&range.kind, &range.names, range.origin.to_string()));
-        serde_json::json!([self.mode, self.repair, range]).to_string()
+        let range = self.binding_range(property);
+        let applied = range.map(|range| (&range.kind, &range.names, range.origin.to_string()));
+        match range.and_then(|range| range.declared.as_ref()) {
+            Some(declared) => serde_json::json!([self.mode, self.repair, applied, declared]).to_string(),
+            None => serde_json::json!([self.mode, self.repair, applied]).to_string(),
+        }
     }
 
     pub fn needs_lists(&self, property: &str) -> bool {
@@ -248,6 +270,7 @@ impl Rules {
                 lineage.ranges.add(Some(range.kind.clone().into()), &range.origin);
                 continue;
             }
+            lineage.widenings.extend(layers.widening.clone());
             let mut sources: Vec<_> =
                 layers.ontologies.iter().map(|(name, said)| (Origin::Ontology(name.clone()), said)).collect();
             if !is_settled && !is_built_in(member) && (with_own_document || !is_root) {

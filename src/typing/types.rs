@@ -4,6 +4,7 @@ use oxrdf::Term;
 
 use super::Lists;
 use super::datatypes::{self, ANY_URI, DATE_TIME, DECIMAL, DURATION, INTEGER, LITERAL, STRING};
+use super::lexical::is_number;
 use super::lists::is_list_of;
 
 /// A sum of alternatives, sorted and with none inside another, so that equivalent types are equal.
@@ -14,6 +15,10 @@ pub struct Type(Vec<Alternative>);
 pub(super) enum Alternative {
     /// A family of datatypes, or `rdfs:Literal`.
     Datatype(Box<str>),
+    /// A literal in any custom datatype, such as a WKT geometry.
+    CustomLiteral,
+    /// One that is spelt as a number, such as a sum in dollars.
+    CustomNumber,
     Range(Type),
     List(Type),
 }
@@ -45,6 +50,14 @@ impl Type {
 
     pub fn literal() -> Self {
         Self::datatype(LITERAL)
+    }
+
+    pub(super) fn custom_literal() -> Self {
+        Self(vec![Alternative::CustomLiteral])
+    }
+
+    pub(super) fn custom_number() -> Self {
+        Self(vec![Alternative::CustomNumber])
     }
 
     pub fn anything() -> Self {
@@ -97,6 +110,7 @@ impl Type {
                 let wider = [DECIMAL, DURATION].into_iter().find(|wide| datatypes::is_within(own, wide));
                 Self::datatype(wider.unwrap_or(own))
             }
+            Alternative::CustomLiteral | Alternative::CustomNumber => Self::custom_literal(),
             Alternative::Range(_) | Alternative::List(_) => Self::uri(),
         }))
     }
@@ -125,6 +139,10 @@ impl Type {
             // A literal of datatype `xsd:anyURI` is both a URI and a literal.
             Alternative::Datatype(wide) if &**wide == LITERAL => term.is_literal(),
             Alternative::Datatype(wide) => datatypes::is_within(family, wide),
+            Alternative::CustomLiteral => datatypes::is_custom(family),
+            Alternative::CustomNumber => {
+                datatypes::is_custom(family) && matches!(term, Term::Literal(it) if is_number(it.value()))
+            }
             Alternative::Range(objects) => {
                 matches!(term, Term::NamedNode(iri) if allows(iri.as_str(), objects))
             }
@@ -137,6 +155,10 @@ impl Alternative {
     fn is_within(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Datatype(narrow), Self::Datatype(wide)) => datatypes::is_within(narrow, wide),
+            (Self::Datatype(narrow), Self::CustomLiteral) => datatypes::is_custom(narrow),
+            (Self::CustomLiteral | Self::CustomNumber, Self::Datatype(wide)) => &**wide == LITERAL,
+            (Self::CustomLiteral | Self::CustomNumber, Self::CustomLiteral)
+            | (Self::CustomNumber, Self::CustomNumber) => true,
             (Self::Range(_) | Self::List(_), Self::Datatype(wide)) => &**wide == ANY_URI,
             (Self::Range(a), Self::Range(b)) => b.is_subtype_of(a),
             (Self::List(a), Self::List(b)) => a.is_subtype_of(b),

@@ -162,7 +162,7 @@ fn types_lists_each_property_and_its_suggestions_can_be_pasted() {
     t.crawl("seeds: [a:x]");
     let age = &t.json(&["types"])[0];
     let shown = json!([age["property"], age["range"], age["range_from"], age["kept"], age["rejected"]]);
-    assert_eq!(shown, json!([iri("ex:age"), "xsd:integer", iri("ex:age"), 2, 1]));
+    assert_eq!(shown, json!([iri("ex:age"), "xsd:integer + custom-number", iri("ex:age"), 2, 1]));
     assert_mentions(&age["example"], &["old"]);
 
     let block: String = t.stdout(&["types", "--suggest"]).lines().map(|line| format!("  {line}\n")).collect();
@@ -201,4 +201,21 @@ fn each_link_waits_for_the_range_of_its_own_property() {
     t.web.turtle("a:x", (0..40).map(|n| format!("<> ex:p{n} b:{n} .")).collect::<String>());
     t.crawl("seeds: [a:x], follow: {depth: 1}");
     assert_eq!(t.labels(), ["0"; 20]);
+}
+
+#[test]
+fn the_summary_names_a_property_that_loses_most_values_and_its_line_lets_them_in() {
+    let t = Trial::new();
+    t.web.turtle("a:x", "<> ex:people '100', '200', 300 ; ex:budget '1.5E7'^^ex:dollar, 5, 'unknown' .");
+    t.web.turtle("ex:people", "ex:people rdfs:range xsd:integer .");
+    t.web.turtle("ex:budget", "ex:budget rdfs:range xsd:double .");
+    t.plan("seeds: [a:x]");
+    let summary = t.stdout(&["crawl", "plan.yaml"]);
+    assert_mentions(&summary, &["ex:people lost 2 of 3 values"]);
+    assert!(!summary.contains("budget"), "{summary}");
+    assert_mentions(t.stdout(&["types"]), &["xsd:decimal + custom-number"]);
+
+    let line = summary.lines().find_map(|line| line.split_once("add to the plan: ")).unwrap().1;
+    assert_eq!(t.crawl(&format!("seeds: [a:x], {line}"))["warnings"], json!([]));
+    assert_eq!(t.values("?s ?p ?x"), ["1.5E7", "100", "200", "300", "5"]);
 }

@@ -67,8 +67,71 @@ fn declared_ranges() {
         ("rdfs:subPropertyOf rdfs:label", "'x'", ":x"),
         ("rdfs:subPropertyOf :p", "1|:x", "'1912-4-20'^^xsd:date"),
     ] {
-        check(&rules(Mode::Filter, &format!(":p {declared} .")), kept, held_back);
+        check(&rules(Mode::Open, &format!(":p {declared} .")), kept, held_back);
+        check(&rules(Mode::Filter, &format!(":p {declared} .")), kept, "");
     }
+}
+
+#[test]
+fn only_a_discovered_range_in_filter_mode_takes_what_is_plain() {
+    for (declared, applied, plain, held_back) in [
+        ("rdfs:range :km . :km a rdfs:Datatype", ":km + xsd:string", "'5'|'x'@en", "5|:x|'5'^^:mile"),
+        ("rdfs:range :km", "xsd:anyURI + xsd:string + custom-literal", "'5'", "5"),
+        (
+            "rdfs:range xsd:double",
+            "xsd:decimal + custom-number",
+            "'1.5E7'^^:usd|'-2'^^:euro",
+            "'5'|'a lot'^^:usd|'NaN'^^:usd",
+        ),
+        ("rdfs:range xsd:int", "xsd:integer + custom-number", "'5'^^:usd", "1.5|'1999'^^xsd:gYear"),
+        ("rdfs:range :Area", "xsd:anyURI + custom-literal", "'POINT(4 50)'^^:wkt", "'x'|5|'x'^^rdf:HTML"),
+        ("a owl:ObjectProperty", "xsd:anyURI + custom-literal", "'POINT(4 50)'^^:wkt", "'x'"),
+        ("rdfs:subPropertyOf :q . :q rdfs:range xsd:int", "xsd:integer + custom-number", "'5'^^:usd", "'5'"),
+        ("rdfs:range xsd:date", "xsd:date", "", "'5'^^:usd|'2020-01-01'"),
+    ] {
+        let vocabulary = format!(":p {declared} .");
+        let mut filter = rules(Mode::Filter, &vocabulary);
+        assert_eq!(filter.range(&ex("p")).unwrap().kind, kind(applied));
+        check(&filter, plain, held_back);
+        check(&rules(Mode::Strict, &vocabulary), "", plain);
+        check(&rules(Mode::Open, &vocabulary), "", plain);
+        for (property, declaration) in declarations(&turtle(&vocabulary)) {
+            filter.set_from_ontology(&property, Some(declaration), "o.ttl");
+        }
+        check(&filter, "", plain);
+    }
+    let mut rules = rules(Mode::Filter, ":p rdfs:subPropertyOf :q .");
+    rules.set_planned(&ex("q"), Type::decimal(), "plan");
+    check(&rules, "5", "'5'^^:usd");
+}
+
+#[test]
+fn a_widening_adds_to_a_discovered_range_and_is_no_range_itself() {
+    let widened = |mode, vocabulary| {
+        let mut rules = rules(mode, vocabulary);
+        rules.set_widening(&ex("q"), Type::string());
+        rules
+    };
+    let vocabulary = ":p rdfs:subPropertyOf :q . :q rdfs:range :MediaType .";
+    let mut rules = widened(Mode::Filter, vocabulary);
+    check(&rules, ":x|'text/csv'", "5");
+    rules.set_planned(&ex("q"), Type::uri(), "plan");
+    check(&rules, ":x", "'text/csv'");
+    check(&widened(Mode::Strict, vocabulary), ":x", "'text/csv'");
+    assert_eq!(widened(Mode::Filter, "").range(&ex("q")), None);
+}
+
+#[test]
+fn the_proposed_range_lets_every_valid_value_in() {
+    for objects in ["'5'|:x", "'x'^^xsd:datetime", "'2020'^^sdo:Date", "'a'^^:a|'b'^^:b|'c'^^:c|'d'^^:D"] {
+        let shape = |object| shape_of(&turtle(&format!(":s :p {object} ."))[0].object).to_owned();
+        let counts: Vec<_> = objects.split('|').map(|object| (shape(object), 1)).collect();
+        let proposed = admitting(Some(&Type::integer()), &counts, 1).unwrap().show(&prefixes());
+        let mut rules = Rules::default();
+        rules.set_planned(&ex("p"), kind(&proposed), "plan");
+        check(&rules, &format!("5|{objects}"), "");
+    }
+    assert_eq!(admitting(Some(&Type::integer()), &[("invalid".into(), 3)], 3), None);
 }
 
 #[test]

@@ -5,8 +5,18 @@ use oxrdf::Term;
 
 use super::*;
 
-const DATATYPES: [&str; 8] =
-    ["xsd:anyURI", "xsd:string", "xsd:integer", "xsd:decimal", "xsd:date", "xsd:int", "rdfs:Literal", ":km"];
+const DATATYPES: [&str; 10] = [
+    "xsd:anyURI",
+    "xsd:string",
+    "xsd:integer",
+    "xsd:decimal",
+    "xsd:date",
+    "xsd:int",
+    "rdfs:Literal",
+    ":km",
+    "custom-literal",
+    "custom-number",
+];
 
 /// Objects with their least types. Those that are not well formed have none.
 const OBJECTS: [(&str, Option<&str>); 10] = [
@@ -17,7 +27,7 @@ const OBJECTS: [(&str, Option<&str>); 10] = [
     ("5.0", Some("xsd:decimal")),
     ("5e1", Some("xsd:decimal")),
     ("'2020-01-01'^^xsd:date", Some("xsd:date")),
-    ("'5'^^:km", Some(":km")),
+    ("'far'^^:km", Some(":km")),
     ("'2020-1-1'^^xsd:date", None),
     ("'300'^^xsd:byte", None),
 ];
@@ -52,9 +62,10 @@ fn subtyping_is_a_partial_order_with_range_contravariant() {
 }
 
 fn any_declaration(rng: &mut Rng) -> Option<Declaration> {
+    let names = &DATATYPES[..8];
     let statements = (0..rng.u8(..3)).map(|_| match rng.u8(..8) {
-        0 => format!(":p rdfs:range {} .", rng.choice(DATATYPES).unwrap()),
-        1 => format!(":p schema:rangeIncludes {} .", rng.choice(DATATYPES).unwrap()),
+        0 => format!(":p rdfs:range {} .", rng.choice(names).unwrap()),
+        1 => format!(":p schema:rangeIncludes {} .", rng.choice(names).unwrap()),
         2 => format!(":p a owl:{}Property .", rng.choice(["Object", "Datatype"]).unwrap()),
         _ => format!(":p rdfs:subPropertyOf :p{} .", rng.u8(..6)),
     });
@@ -75,6 +86,8 @@ fn any_updates(rng: &mut Rng, with_planned: bool) -> Vec<Update> {
         let (said, inferred) = (any_declaration(rng), rng.bool().then(|| any_type(rng, 0)));
         updates.push(Box::new(move |rules| rules.set_discovered(&p(), said.clone())));
         updates.push(Box::new(move |rules| rules.set_inferred(&p(), inferred.clone())));
+        let widening = any_type(rng, 0);
+        updates.push(Box::new(move |rules| rules.set_widening(&p(), widening.clone())));
         if with_planned && rng.u8(..6) == 0 {
             let planned = any_type(rng, 0);
             updates.push(Box::new(move |rules| rules.set_planned(&p(), planned.clone(), "plan")));
@@ -126,6 +139,27 @@ fn exactly_the_well_typed_are_kept() {
             if let Verdict::Repair(repaired) = verdict {
                 assert!(Type::datatype(shape_of(&repaired)).is_subtype_of(&range), "{repaired} as {range:?}");
             }
+        }
+    }
+}
+
+#[test]
+fn widening_loses_nothing_and_keeps_only_values_of_the_range_that_is_shown() {
+    let objects = OBJECTS.iter().map(|(text, _)| *text).chain(["'5'^^:km", "'5'^^:usd", "'x'^^:wkt"]);
+    let triples = turtle(&format!(":s :p0 {} .", Vec::from_iter(objects).join(", ")));
+    let lists = DocumentLists::new(&[]);
+    for seed in 0..300 {
+        let updates = any_updates(&mut Rng::with_seed(seed), true);
+        let [filter, open] = [Mode::Filter, Mode::Open].map(|mode| {
+            let mut rules = Rules::new(mode, false);
+            updates.iter().for_each(|update| drop(update(&mut rules)));
+            rules
+        });
+        let Some(range) = filter.binding_range(&ex("p0")) else { continue };
+        for triple in &triples {
+            let [is_kept, was_kept] = [&filter, &open].map(|it| it.judge(triple, &lists) == Verdict::Keep);
+            let is_shown = range.kind.admits(&triple.object, &lists, &|_, _| true);
+            assert!(if is_kept { was_kept || is_shown } else { !was_kept }, "seed {seed}: {triple}");
         }
     }
 }

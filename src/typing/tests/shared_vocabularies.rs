@@ -30,7 +30,8 @@ fn no_good_triple_is_lost() {
         ("http://www.w3.org/2004/02/skos/core#member", "xsd:anyURI"),
         ("http://schema.org/price", "xsd:decimal + xsd:string"),
     ] {
-        assert_eq!(rules.range(property).unwrap().kind, kind(range), "{property}");
+        let Range { kind: applied, declared, .. } = rules.range(property).unwrap();
+        assert_eq!(declared.as_ref().unwrap_or(applied), &kind(range), "{property}");
     }
     for document in [read("dbpedia/facts.nt"), read("dbpedia/films.ttl")].iter().chain(&vocabularies) {
         assert!(document.len() > 200);
