@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
+use super::contact::Contact;
 pub use super::location::Data;
 pub use super::query::QueryMemory;
 use crate::plan::DatasetName;
@@ -183,6 +184,8 @@ pub struct Crawl {
     #[arg(long)]
     pub refresh: bool,
     #[command(flatten)]
+    pub contact: Contact,
+    #[command(flatten)]
     pub memory: CrawlMemory,
     #[command(flatten)]
     pub output: Output,
@@ -240,6 +243,8 @@ pub struct Serve {
     /// Run at most this many queries at once
     #[arg(long, env = "LDCRAWL_MAX_QUERIES", default_value = "8", value_name = "N")]
     pub max_queries: std::num::NonZeroUsize,
+    #[command(flatten)]
+    pub contact: Contact,
     #[command(flatten)]
     pub crawl_memory: CrawlMemory,
     #[command(flatten)]

@@ -40,6 +40,7 @@ pub fn run(args: &Crawl, out: &mut dyn Write) -> anyhow::Result<()> {
 
 fn load(args: &Crawl) -> anyhow::Result<Plans> {
     let mut plans = super::targets::plans(&args.targets)?;
+    args.contact.give_to(&mut plans)?;
     for plan in &mut plans {
         plan.follow.depth = args.depth.map_or(plan.follow.depth, |depth| depth.0);
         plan.dataset = args.data.dataset.clone().unwrap_or_else(|| plan.dataset.clone());

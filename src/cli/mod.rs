@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod compact;
+mod contact;
 mod crawl;
 mod demo;
 mod file_owner;

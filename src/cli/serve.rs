@@ -61,6 +61,7 @@ fn runtimes() -> std::io::Result<(Runtime, Runtime)> {
 
 fn load(args: &Serve) -> Result<Plans, Diagnostic> {
     let mut plans = Plan::load_all(&args.paths)?;
+    args.contact.give_to(&mut plans)?;
     if let Some(dataset) = &args.data.dataset {
         plans.iter_mut().for_each(|plan| plan.dataset = dataset.clone());
     }

@@ -50,7 +50,9 @@ impl Summary {
         let mut written = (0, 0);
         for dataset in plans.datasets() {
             let ledger = data.home().read_ledger(dataset)?;
-            self.failures.extend(ledger.failures(started)?);
+            let failures = ledger.failures(started)?;
+            self.warnings.extend(holes::refusals(&ledger, &failures)?);
+            self.failures.extend(failures);
             self.paused_hosts.extend(ledger.paused_hosts(Timestamp::now())?);
             let totals = ledger.totals()?;
             self.next_visit = self.next_visit.into_iter().chain(totals.next_visit).min();

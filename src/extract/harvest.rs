@@ -45,6 +45,8 @@ pub struct Harvest<'a> {
     pub first_error: Option<String>,
     /// Whether the text that was read last ends inside a statement.
     pub is_cut_short: bool,
+    /// Why more than a statement is missing, if it is.
+    gap: Option<String>,
     /// What JSON-LD contexts have cost, toward `limits::CONTEXT_WORK`.
     pub context_work: usize,
     /// The remote contexts that were named, toward `limits::CONTEXTS`.
@@ -114,6 +116,15 @@ impl<'a> Harvest<'a> {
         Ok(())
     }
 
+    /// Notes a missing part. Only the first is described.
+    pub fn note_gap(&mut self, reason: impl Display) {
+        self.gap.get_or_insert_with(|| clip(reason));
+    }
+
+    pub fn gap(&self) -> Option<String> {
+        self.gap.clone().or_else(|| self.is_cut_short.then(|| "the text ends inside a statement".to_owned()))
+    }
+
     pub fn mark(&self) -> Mark {
         Mark { triples: self.count(), syntax_errors: self.syntax_errors }
     }
@@ -137,6 +148,7 @@ impl<'a> Harvest<'a> {
     /// From here on, a blank node label names another node than it did in the earlier files.
     pub fn next_file(&mut self) {
         self.earlier_files += 1;
+        self.gap = self.gap();
     }
 
     /// For a reader that can commit at any point: whether it is time to.
@@ -187,22 +199,16 @@ impl<'a> Harvest<'a> {
 
     /// Fails if there were bad statements and no good one.
     pub fn check(&self, syntax: Syntax) -> Result<()> {
-        match &self.first_error {
+        match self.first_error.as_ref().or(self.gap.as_ref()) {
             Some(error) if self.count() == 0 => Err(ExtractError::syntax(syntax.name(), error)),
             _ => Ok(()),
         }
     }
 
     pub fn finish(self, syntax: Syntax) -> Extracted {
-        let Self { triples, syntax_errors, first_error, is_cut_short: is_partial, .. } = self;
-        Extracted {
-            triples,
-            syntax_errors,
-            first_error,
-            syntax: syntax.name(),
-            is_partial,
-            alternates: Vec::new(),
-        }
+        let gap = self.gap();
+        let Self { triples, syntax_errors, first_error, .. } = self;
+        Extracted { triples, syntax_errors, first_error, syntax: syntax.name(), gap, alternates: Vec::new() }
     }
 }
 

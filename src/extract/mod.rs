@@ -59,8 +59,8 @@ pub struct Extracted {
     pub syntax: &'static str,
     /// The RDF versions of a document that is not itself RDF, best first.
     pub alternates: Vec<String>,
-    /// Some part is missing: the text ends inside a statement, or a remote context could not be had.
-    pub is_partial: bool,
+    /// Why a part is missing, such as a remote context that could not be had.
+    pub gap: Option<String>,
 }
 
 impl Extracted {

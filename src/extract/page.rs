@@ -35,8 +35,7 @@ pub fn read(text: &str, document: &Document, contexts: &Contexts) -> Result<Extr
             failure.unwrap_or_else(|| ExtractError::no_data("the page has no data and no link to any"))
         );
     }
-    let is_partial = matches!(failure, Some(ExtractError::Context { .. }));
-    Ok(Extracted { alternates, is_partial, ..harvest.finish(Syntax::Html) })
+    Ok(Extracted { alternates, ..harvest.finish(Syntax::Html) })
 }
 
 /// A block that fails costs only itself. Gives one such failure: that of a context, if there is one.
@@ -52,12 +51,15 @@ fn read_blocks(
         match jsonld::json::parse(block).and_then(|json| jsonld::read(&json, base, contexts, harvest)) {
             Ok(()) => spans.push(start..harvest.count()),
             Err(ExtractError::NeedsContexts(iris)) => missing.extend(iris),
+            Err(error @ ExtractError::Context { .. }) => {
+                harvest.roll_back(mark);
+                harvest.note_gap(&error);
+                failure = Some(error);
+            }
             Err(error) => {
                 harvest.roll_back(mark);
                 harvest.skip(|| format!("JSON-LD block {}: {error}", index + 1))?;
-                if failure.is_none() || matches!(error, ExtractError::Context { .. }) {
-                    failure = Some(error);
-                }
+                failure.get_or_insert(error);
             }
         }
         limits::check_contexts(missing.len() + harvest.remote_contexts.len())?;

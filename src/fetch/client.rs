@@ -26,6 +26,10 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
 /// The pool looks for idle connections once in each timeout, so one can stay for two.
 const LEASE_TIME: Duration = IDLE_TIMEOUT.saturating_mul(2);
 const MAX_IDLE_CONNECTIONS: u64 = 4096;
+/// Repositories send a `Link` header for each file of a dataset.
+const MAX_HEADERS: usize = 4096;
+/// What the HTTP/1 parser takes too.
+const MAX_HEADER_BYTES: u32 = 400 << 10;
 
 /// Read once. A machine with no roots can still use plain HTTP and a plan's `ca-file`.
 static SYSTEM_ROOTS: LazyLock<Vec<Certificate>> = LazyLock::new(|| {
@@ -58,6 +62,8 @@ impl Client {
                 .pool_idle_timeout(IDLE_TIMEOUT)
                 .pool_max_idle_per_host(idle_per_host)
                 .connect_timeout(settings.timeout.saturating_mul(2))
+                .http1_max_headers(MAX_HEADERS)
+                .http2_max_header_list_size(MAX_HEADER_BYTES)
                 .http1_title_case_headers()
                 .http1_allow_obsolete_multiline_headers_in_responses(true)
                 .http1_allow_spaces_after_header_name_in_responses(true)

@@ -7,13 +7,13 @@ use humantime::format_duration;
 
 use crate::time::Timestamp;
 
-/// Messages name hosts but never whole URLs, whose query may hold a key.
+/// Messages never show a URL's query, which may hold a key.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FetchError {
     #[error("{0}")]
     Setup(String),
-    #[error("the robots.txt of {host} disallows it")]
-    Robots { host: String },
+    #[error("the robots.txt of {host} disallows {address}")]
+    Robots { host: String, address: String },
     #[error("the robots.txt of {host} could not be read, so nothing there is fetched for now: {reason}")]
     RobotsUnreachable { host: String, reason: String, host_is_down: bool },
     #[error("{host} has a private address; make it a seed, or set `http.allow-private`, to fetch from it")]

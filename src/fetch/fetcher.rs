@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use http::header::{ACCEPT, IF_MODIFIED_SINCE, IF_NONE_MATCH};
+use http::header::{ACCEPT, COOKIE, IF_MODIFIED_SINCE, IF_NONE_MATCH};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
@@ -109,11 +109,11 @@ impl Fetcher {
     ) -> Result<Response, FetchError> {
         let mut visited = Vec::new();
         loop {
+            visited.push((request.url.clone(), request.cookies.header_for(&request.url)));
             let response = self.send(&request).await?;
             let Some(mut next) = response.next_url().transpose()? else { return Ok(response) };
             amend(response.status, &mut next);
-            visited.push(response.url);
-            if visited.contains(&next) {
+            if visited.contains(&(next.clone(), request.cookies.header_for(&next))) {
                 return Err(FetchError::Redirect("the redirects form a loop".to_owned()));
             }
             if visited.len() > max_redirects {
@@ -158,8 +158,7 @@ impl Call<'_> {
             let mut outcome = self.exchange(accept, retries > 0).await;
             if let Some(single_type) = single_type.take_if(|_| retry::suggests_single_type(&outcome)) {
                 let second = self.exchange(single_type, true).await;
-                // A 406 for the single type would only hide the first answer.
-                if !second.as_ref().is_ok_and(|response| response.status == StatusCode::NOT_ACCEPTABLE) {
+                if !retry::would_hide(&second, &outcome) {
                     (accept, outcome) = (single_type, second);
                 }
             }
@@ -197,6 +196,7 @@ impl Call<'_> {
             }
         })?;
         turn.heard();
+        request.cookies.store(&request.url, response.headers());
         let status = response.status();
         tracing::trace!(host = host.name, path = request.url.path(), status = status.as_u16(), "answered");
         if let Some(pause) = retry::pause(status, response.headers()) {
@@ -249,7 +249,7 @@ impl Call<'_> {
     }
 
     fn headers(&self, accept: &'static str) -> HeaderMap {
-        let Request { url, etag, last_modified, .. } = self.request;
+        let Request { url, etag, last_modified, cookies, .. } = self.request;
         let mut headers = HeaderMap::new();
         headers.insert(ACCEPT, HeaderValue::from_static(accept));
         for (name, value) in [(IF_NONE_MATCH, etag), (IF_MODIFIED_SINCE, last_modified)] {
@@ -259,6 +259,14 @@ impl Call<'_> {
         }
         for (_, planned) in self.shared.settings.headers.iter().filter(|(host, _)| host.matches_url(url)) {
             headers.extend(planned.clone());
+        }
+        if let Some(own) = cookies.header_for(url) {
+            let all =
+                Vec::from_iter(headers.get(COOKIE).into_iter().chain([&own]).map(HeaderValue::as_bytes));
+            if let Ok(mut all) = HeaderValue::from_bytes(&all.join(&b"; "[..])) {
+                all.set_sensitive(true);
+                headers.insert(COOKIE, all);
+            }
         }
         headers
     }

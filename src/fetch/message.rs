@@ -10,12 +10,13 @@ use http::{HeaderMap, StatusCode};
 use oxiri::Iri;
 use url::Url;
 
-use super::FetchError;
+use super::{Cookies, FetchError};
 use crate::uri::wire_url;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Accept {
     Rdf,
+    Turtle,
     JsonLdContext,
     Json,
     SparqlResults,
@@ -30,7 +31,11 @@ impl Accept {
                 "text/turtle, application/n-triples;q=0.9, application/rdf+xml;q=0.8, \
                  application/ld+json;q=0.7, text/n3;q=0.6, */*;q=0.1"
             }
-            Self::JsonLdContext => "application/ld+json, application/json;q=0.9, */*;q=0.1",
+            Self::Turtle => "text/turtle",
+            Self::JsonLdContext => {
+                "application/ld+json;profile=\"http://www.w3.org/ns/json-ld#context\", \
+                 application/ld+json;q=0.9, application/json;q=0.8, */*;q=0.1"
+            }
             Self::Json => "application/json, */*;q=0.1",
             Self::SparqlResults => {
                 "application/sparql-results+json, application/sparql-results+xml;q=0.9, */*;q=0.1"
@@ -41,7 +46,7 @@ impl Accept {
 
     /// The first choice alone, for servers that choke on a list.
     pub(super) fn single_type(self) -> Option<&'static str> {
-        self.header().split_once(',').map(|(first, _)| first)
+        self.header().split_once([',', ';']).map(|(first, _)| first)
     }
 }
 
@@ -57,11 +62,22 @@ pub struct Request {
     pub is_bulk: bool,
     /// The crawl can do without the answer, so there are no retries and little patience.
     pub is_optional: bool,
+    /// Those to send, and where the response's own are put.
+    pub cookies: Cookies,
 }
 
 impl Request {
     pub fn new(url: Url, accept: Accept, max_size: u64) -> Self {
-        Self { url, accept, etag: None, last_modified: None, max_size, is_bulk: false, is_optional: false }
+        Self {
+            url,
+            accept,
+            etag: None,
+            last_modified: None,
+            max_size,
+            is_bulk: false,
+            is_optional: false,
+            cookies: Cookies::default(),
+        }
     }
 }
 
@@ -122,6 +138,11 @@ impl Response {
         let iri = iri.map(Iri::into_inner).ok().filter(|iri| wire_url(iri).is_some());
         iri.or_else(|| wire_url(self.url.join(&reference).ok()?.as_str()).map(String::from))
             .ok_or_else(|| not_on_the_web(&reference))
+    }
+
+    /// Whether the server says that it sent what it had when time ran out, as Virtuoso does with status 200.
+    pub fn is_marked_partial(&self) -> bool {
+        self.header("x-sql-state").is_some_and(|state| state.trim().eq_ignore_ascii_case("S1TAT"))
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {

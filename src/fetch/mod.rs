@@ -6,6 +6,7 @@
 mod body;
 mod client;
 mod coding;
+mod cookies;
 pub mod endpoint;
 mod error;
 mod fetcher;
@@ -25,6 +26,7 @@ mod settings;
 mod tests;
 
 pub use client::install_tls_provider;
+pub use cookies::Cookies;
 pub use error::FetchError;
 pub use fetcher::Fetcher;
 pub use host_pattern::HostPattern;

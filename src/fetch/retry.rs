@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use http::header::{DATE, RETRY_AFTER};
+use http::header::{DATE, RETRY_AFTER, VARY};
 use http::{HeaderMap, StatusCode};
 
 use super::{FetchError, Response};
@@ -22,9 +22,25 @@ pub fn is_deserved(outcome: &Result<Response, FetchError>) -> bool {
     }
 }
 
-/// Whether the server may have choked on the list in `Accept`.
+/// Whether the server may have choked on the list in `Accept`, or chosen from it a variant that it has lost.
 pub fn suggests_single_type(outcome: &Result<Response, FetchError>) -> bool {
-    outcome.as_ref().is_ok_and(|response| matches!(response.status.as_u16(), 406 | 500))
+    outcome.as_ref().is_ok_and(|response| match response.status.as_u16() {
+        406 | 500 => true,
+        404 | 410 => {
+            let values = response.headers.get_all(VARY).into_iter().filter_map(|value| value.to_str().ok());
+            values.flat_map(|value| value.split(',')).any(|name| name.trim().eq_ignore_ascii_case("accept"))
+        }
+        _ => false,
+    })
+}
+
+/// Whether the answer for a single type says less than the first one did.
+pub fn would_hide(second: &Result<Response, FetchError>, first: &Result<Response, FetchError>) -> bool {
+    let status = |outcome: &Result<Response, _>| outcome.as_ref().ok().map(|it| it.status.as_u16());
+    match (status(first), status(second)) {
+        (Some(404 | 410), second) => second.is_none_or(|status| status >= 400),
+        (_, second) => second == Some(406),
+    }
 }
 
 pub fn back_off(retries_so_far: u32) -> Duration {

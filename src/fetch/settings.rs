@@ -40,6 +40,11 @@ pub struct HostOverride {
 }
 
 impl Settings {
+    pub fn check_contact(contact: &str) -> Result<(), &'static str> {
+        let is_a_line = !contact.is_empty() && contact.chars().all(|c| c == ' ' || c.is_ascii_graphic());
+        is_a_line.then_some(()).ok_or("`contact` goes into a header, so it needs one line of ASCII")
+    }
+
     pub fn connections_for(&self, host: &str) -> usize {
         self.overridden(host, |values| values.connections).unwrap_or(self.connections)
     }
@@ -57,6 +62,7 @@ impl Settings {
         let trusts = |settings: &Self| settings.trusted_hosts.contains(crate::uri::host_of(url));
         self.headers == other.headers
             && (trusts(self) || !trusts(other))
+            && (self.contact.is_some() || other.contact.is_none())
             && self.proxy == other.proxy
             && self.robots == other.robots
             && self.allow_private == other.allow_private

@@ -88,6 +88,20 @@ impl Automaton {
         self.states.get(usize::from(state)).is_some_and(|state| state.accepts)
     }
 
+    /// The same paths, with each property under the name that `rename` gives it.
+    #[must_use]
+    pub fn renamed(mut self, rename: impl Fn(&str) -> String) -> Self {
+        for step in self.states.iter_mut().flat_map(|state| &mut state.steps) {
+            step.test = match &step.test {
+                Test::Is(property) => Test::Is(rename(property).into()),
+                Test::IsNoneOf(properties) => {
+                    Test::IsNoneOf(properties.iter().map(|it| rename(it)).collect())
+                }
+            };
+        }
+        self
+    }
+
     /// Whether any step could take a triple with this predicate.
     pub fn mentions(&self, predicate: &str) -> bool {
         self.states.iter().flat_map(|state| &state.steps).any(|step| step.matches(predicate))

@@ -9,6 +9,7 @@ use super::field::{Field, Section};
 use super::{iri, network};
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
+use crate::namespaces::Namespaces;
 use crate::path::Automaton;
 use crate::prefixes::Prefixes;
 use crate::uri;
@@ -67,11 +68,16 @@ impl Follow {
         blake3::hash(rules.to_string().as_bytes()).to_string()
     }
 
-    pub(super) fn read(section: &Section, prefixes: &Prefixes) -> Result<Self, Diagnostic> {
-        let classes = section.list("classes", |field| field.parse(|text| iri::any(text, prefixes)))?;
+    pub(super) fn read(
+        section: &Section,
+        prefixes: &Prefixes,
+        namespaces: &Namespaces,
+    ) -> Result<Self, Diagnostic> {
+        let term = |text: &str| iri::any(text, prefixes).map(|iri| namespaces.rewrite(&iri));
+        let classes = section.list("classes", |field| field.parse(term))?;
         let mut follow = Self {
             classes: classes.into_iter().collect(),
-            paths: read_paths(section, prefixes)?,
+            paths: read_paths(section, prefixes)?.map(|paths| paths.renamed(|iri| namespaces.rewrite(iri))),
             hosts: section.list("hosts", network::host_pattern)?,
             include: section.list("include", read_regex)?,
             exclude: section.list("exclude", read_regex)?,
@@ -80,7 +86,7 @@ impl Follow {
         section.set("depth", &mut follow.depth, |field| field.limit(0))?;
         for field in section.list("predicates", Ok)? {
             let set = if field.text()?.starts_with('^') { &mut follow.backward } else { &mut follow.forward };
-            set.insert(field.parse(|text| iri::any(text.strip_prefix('^').unwrap_or(text), prefixes))?);
+            set.insert(field.parse(|text| term(text.strip_prefix('^').unwrap_or(text)))?);
         }
         Ok(follow)
     }

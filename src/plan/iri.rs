@@ -2,6 +2,7 @@
 
 use super::field::Field;
 use crate::diagnostic::{Diagnostic, nearest};
+use crate::namespaces::Namespaces;
 use crate::prefixes::Prefixes;
 use crate::uri;
 
@@ -20,6 +21,23 @@ pub fn read_prefixes(field: Field) -> Result<Prefixes, Diagnostic> {
         prefixes.insert(prefix, namespace);
     }
     Ok(prefixes)
+}
+
+pub fn read_namespaces(field: Field, prefixes: &Prefixes) -> Result<Namespaces, Diagnostic> {
+    let read = |field: Field| field.parse(|text| any(text, prefixes));
+    let mut pairs = Vec::<(String, String)>::new();
+    for (key, value) in field.entries()? {
+        let (old, new) = (read(key)?, read(value)?);
+        if pairs.iter().any(|(other, _)| *other == old) {
+            return Err(key.mistake("this namespace is already rewritten", "delete one of the two"));
+        }
+        if old == new || pairs.iter().any(|(from, to)| *from == new || *to == old) {
+            let help = "a namespace is rewritten once, so map each old one straight to the one that stays";
+            return Err(key.mistake("a namespace is both rewritten and kept", help));
+        }
+        pairs.push((old, new));
+    }
+    Ok(Namespaces::new(pairs))
 }
 
 pub fn is_prefix(word: &str) -> bool {

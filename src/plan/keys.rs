@@ -26,6 +26,7 @@ pub const PLAN: Keys = Keys {
         "skolem-base",
         "unreached",
         "history",
+        "namespaces",
         "follow",
         "limits",
         "politeness",

@@ -30,6 +30,7 @@ pub use text::read_text;
 pub use types::Types;
 
 use crate::diagnostic::{Diagnostic, Source};
+use crate::namespaces::Namespaces;
 use crate::prefixes::Prefixes;
 use crate::revisit;
 use crate::script::Script;
@@ -55,6 +56,8 @@ pub struct Plan {
     pub unreached: Unreached,
     /// For how long changes are kept, if the plan says. Zero is off.
     pub history: Option<Duration>,
+    /// `follow` and `types` have been rewritten by them, as the data will be.
+    pub namespaces: Namespaces,
     pub follow: Follow,
     pub limits: Limits,
     pub fetch: fetch::Settings,
@@ -138,6 +141,7 @@ impl Plan {
             skolem_base: "https://ldcrawl.invalid".into(),
             unreached: Unreached::default(),
             history: None,
+            namespaces: Namespaces::default(),
             follow: Follow::default(),
             limits: Limits::default(),
             fetch: fetch::Settings::default(),
@@ -166,16 +170,17 @@ impl Plan {
         plan.set("skolem-base", &mut self.skolem_base, |field| {
             field.parse(|text| iri::base(text, prefixes))
         })?;
+        plan.set("namespaces", &mut self.namespaces, |field| iri::read_namespaces(field, prefixes))?;
         self.seeds = plan.list("seeds", web_iri)?;
         self.sitemaps = plan.list("sitemaps", web_iri)?;
         self.dumps = plan.list("dumps", web_iri)?;
         self.endpoints = plan.list("endpoints", web_iri)?;
         self.schedule = Schedule::read(plan)?;
-        self.follow = Follow::read(&plan.section(&keys::FOLLOW)?, prefixes)?;
+        self.follow = Follow::read(&plan.section(&keys::FOLLOW)?, prefixes, &self.namespaces)?;
         self.limits = Limits::read(&plan.section(&keys::LIMITS)?)?;
         self.fetch = network::read(&plan.section(&keys::POLITENESS)?, &plan.section(&keys::HTTP)?)?;
         self.revisit = read_revisit(&plan.section(&keys::REVISIT)?)?;
-        self.types = Types::read(&plan.section(&keys::TYPES)?, prefixes)?;
+        self.types = Types::read(&plan.section(&keys::TYPES)?, prefixes, &self.namespaces)?;
         self.wrappers =
             plan.list("wrappers", |field| wrappers::read(field, prefixes, &mut self.fetch.trusted_hosts))?;
         let files = plan.list("seed-files", |field| seeds::read(&field.file()?, prefixes))?;

@@ -54,10 +54,8 @@ fn timeout(field: Field) -> Result<Duration, Diagnostic> {
 
 fn contact(field: Field) -> Result<String, Diagnostic> {
     let contact = field.parse(expand_variables)?;
-    if contact.is_empty() || !contact.chars().all(|c| c == ' ' || c.is_ascii_graphic()) {
-        let help = "give a URL or an address, such as `mailto:ops@example.org`";
-        return Err(field.mistake("`contact` goes into a header, so it needs one line of ASCII", help));
-    }
+    let help = "give a URL or an address, such as `mailto:ops@example.org`";
+    Settings::check_contact(&contact).map_err(|cause| field.mistake(cause, help))?;
     Ok(contact)
 }
 

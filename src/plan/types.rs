@@ -10,6 +10,7 @@ use super::iri;
 use super::text::{self, Text};
 use crate::diagnostic::Diagnostic;
 use crate::extract::{self, Contexts, Document, ExtractError};
+use crate::namespaces::Namespaces;
 use crate::prefixes::Prefixes;
 use crate::typing::{self, Declaration, Mode, Rules, Type};
 
@@ -42,7 +43,11 @@ impl Default for Types {
 }
 
 impl Types {
-    pub(super) fn read(section: &Section, prefixes: &Prefixes) -> Result<Self, Diagnostic> {
+    pub(super) fn read(
+        section: &Section,
+        prefixes: &Prefixes,
+        namespaces: &Namespaces,
+    ) -> Result<Self, Diagnostic> {
         let mut types = Self::default();
         section.set("mode", &mut types.mode, |field| {
             field.choice(&[("filter", Mode::Filter), ("strict", Mode::Strict), ("open", Mode::Open)])
@@ -51,8 +56,9 @@ impl Types {
         section.set("infer", &mut types.infer, Field::flag)?;
         section.set("repair", &mut types.repair, Field::flag)?;
         for (key, value) in section.entries("ranges")? {
-            let property = key.parse(|text| iri::any(text, prefixes))?;
-            if types.ranges.insert(property, read_range(key, value, prefixes)?).is_some() {
+            let property = namespaces.rewrite(&key.parse(|text| iri::any(text, prefixes))?);
+            let range = read_range(key, value, prefixes)?.renamed(&|iri| namespaces.rewrite(iri));
+            if types.ranges.insert(property, range).is_some() {
                 let help = "it is given further up under another name: list both types in one place";
                 return Err(key.mistake("this property already has a range", help));
             }
@@ -62,7 +68,7 @@ impl Types {
             if iri::is_remote(name, prefixes) {
                 types.remote_ontologies.push(field.parse(|text| iri::web(text, prefixes))?);
             } else {
-                types.ontology_files.push((name.to_owned(), read_ontology(&field.file()?)?));
+                types.ontology_files.push((name.to_owned(), read_ontology(&field.file()?, namespaces)?));
             }
         }
         Ok(types)
@@ -95,7 +101,7 @@ fn read_range(property: Field, types: Field, prefixes: &Prefixes) -> Result<Type
 }
 
 /// Unlike a crawled document, a file must be whole: a skipped range would go unnoticed.
-fn read_ontology(path: &Path) -> Result<BTreeMap<String, Declaration>, Diagnostic> {
+fn read_ontology(path: &Path, namespaces: &Namespaces) -> Result<BTreeMap<String, Declaration>, Diagnostic> {
     let body = text::read_bytes(path, MAX_ONTOLOGY_SIZE)?;
     let base = std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok());
     let base = base.map(String::from).filter(|base| oxiri::Iri::parse(base.as_str()).is_ok());
@@ -108,8 +114,9 @@ fn read_ontology(path: &Path) -> Result<BTreeMap<String, Declaration>, Diagnosti
         max_size: MAX_ONTOLOGY_SIZE,
     };
     let (cause, help) = match extract::extract(&document, &Contexts::default()) {
-        Ok(extracted) => match extracted.first_error {
+        Ok(mut extracted) => match extracted.first_error {
             None => {
+                extracted.triples.iter_mut().for_each(|triple| namespaces.rewrite_triple(triple));
                 let declarations = typing::declarations(&extracted.triples);
                 if declarations.is_empty() {
                     tracing::warn!("the ontology {} declares no property", path.display());

@@ -1,14 +1,15 @@
-//! What a crawl may lack although no visit failed, each with what to do about it.
+//! What a crawl may lack that a count of failures does not show, each with what to do about it.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use super::show_term;
-use crate::ledger::{Document, Ledger, PropertyRecord, Result};
+use crate::ledger::{Document, Failures, Ledger, PropertyRecord, Result};
 use crate::prefixes::Prefixes;
 use crate::terminal::{counted, grouped};
 use crate::time::Timestamp;
 use crate::typing;
+use crate::uri::wire_url;
 
 /// Of each kind, so many are named.
 const NAMED: usize = 5;
@@ -39,6 +40,20 @@ pub fn incomplete_documents(ledger: &Ledger, since: Timestamp) -> Result<Vec<Str
     let more = count.saturating_sub(NAMED as u64);
     let more = (more > 0).then(|| format!("{} may be incomplete too", counted(more, "more document")));
     Ok(documents.iter().filter_map(describe).chain(more).collect())
+}
+
+/// The message of one example of each kind of refusal, since its cause alone does not say what to do.
+pub fn refusals(ledger: &Ledger, failures: &[Failures]) -> Result<Vec<String>> {
+    let mut sentences = Vec::new();
+    for Failures { cause, role, example, .. } in failures {
+        if let Some(url) = wire_url(example).filter(|_| matches!(cause.as_str(), "HTTP 403" | "robots.txt"))
+            && !role.is_look_up()
+            && let Some(failure) = ledger.find_uri(&url, *role)?.and_then(|uri| uri.failure)
+        {
+            sentences.push(format!("{example}: {}", failure.message));
+        }
+    }
+    Ok(sentences)
 }
 
 /// A sentence for each property that has most of its values in quarantine, with the line that lets them in.

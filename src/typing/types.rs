@@ -115,6 +115,17 @@ impl Type {
         }))
     }
 
+    /// The same type, with each datatype under the name that `rename` gives it.
+    #[must_use]
+    pub fn renamed(&self, rename: &dyn Fn(&str) -> String) -> Self {
+        Self::sum(self.0.iter().map(|alternative| match alternative {
+            Alternative::Datatype(iri) => Self::datatype(&rename(iri)),
+            Alternative::Range(objects) => Self::range(objects.renamed(rename)),
+            Alternative::List(members) => Self::list(members.renamed(rename)),
+            Alternative::CustomLiteral | Alternative::CustomNumber => Self(vec![alternative.clone()]),
+        }))
+    }
+
     pub(super) fn alternatives(&self) -> &[Alternative] {
         &self.0
     }

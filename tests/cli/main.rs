@@ -11,6 +11,7 @@ mod daemon;
 mod damage;
 mod datasets;
 mod endpoint;
+mod holes;
 mod pages;
 mod plans;
 mod query;

@@ -141,6 +141,8 @@ impl Visit<'_> {
                 tally.rejected += document.rejected;
                 tally.syntax_errors += u64::from(document.syntax_errors);
             }
+        } else if role == Role::Sitemap {
+            cx.monitor.tally().syntax_errors += u64::from(document.syntax_errors);
         } else if let Some(error) = document.first_error.as_ref().filter(|_| role == Role::Ontology) {
             tracing::warn!(ontology = uri.iri, error, "a part of the ontology could not be read");
         }
@@ -213,7 +215,13 @@ impl Visit<'_> {
         hints.age_of_change =
             hints.age_of_change.or(self.uri.modified_at.map(|modified| now.since(modified)));
         document.fetched_at = now;
-        document.next_visit = now + self.terms.policy.interval(&hints, &document.history, self.jitter_seed());
+        let (policy, seed) = (self.terms.policy, self.jitter_seed());
+        let mut interval = policy.interval(&hints, &document.history, seed);
+        if document.is_partial {
+            // Waiting as long again as it has been this way doubles the wait each time, as after a failure.
+            interval = interval.min(policy.back_off(1, seed).max(now.since(document.changed_at)));
+        }
+        document.next_visit = now + interval;
     }
 
     fn jitter_seed(&self) -> u64 {

@@ -104,7 +104,7 @@ pub fn seed<'a>(plan: &Plan, iri: &'a str) -> Lead<'a> {
 }
 
 pub fn first_walk(plan: &Plan, iri: &str) -> Option<Walk> {
-    plan.follow.paths.as_ref().map(|_| (iri.to_owned(), Automaton::START))
+    plan.follow.paths.as_ref().map(|_| (plan.namespaces.rewrite(iri), Automaton::START))
 }
 
 pub struct Expander<'a> {

@@ -8,6 +8,7 @@ use super::outcome::Content;
 use crate::crawler::types::Filter;
 use crate::extract::dump;
 use crate::ledger::{Document, Listed};
+use crate::namespaces::Namespaces;
 use crate::skolem::{Scope, Streaming};
 use crate::spool::{Repeats, Scratch, SpoolWriter};
 use crate::store::{GraphDigest, canonical, triple_hash};
@@ -20,6 +21,7 @@ const MAX_OUTLINE: usize = 300_000;
 pub struct Collector {
     /// `None` if the triples are not stored.
     filter: Option<Filter>,
+    namespaces: Namespaces,
     scratch: Scratch,
     triples: SpoolWriter<Triple>,
     repeats: Repeats,
@@ -32,9 +34,10 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(scope: &Scope, filter: Option<Filter>, scratch: &Scratch) -> Self {
+    pub fn new(scope: &Scope, namespaces: Namespaces, filter: Option<Filter>, scratch: &Scratch) -> Self {
         Self {
             filter,
+            namespaces,
             scratch: scratch.clone(),
             triples: SpoolWriter::new(scratch),
             repeats: Repeats::new(scratch),
@@ -51,7 +54,8 @@ impl Collector {
         Self { digests_values, ..self }
     }
 
-    pub fn push(&mut self, triple: Triple) -> io::Result<()> {
+    pub fn push(&mut self, mut triple: Triple) -> io::Result<()> {
+        self.namespaces.rewrite_triple(&mut triple);
         self.blank_nodes.observe(&triple);
         let count = match typing::bears_on_types(&triple) {
             true if typing::declares_a_range(&triple) => Some(&mut self.essential),
@@ -129,5 +133,12 @@ impl Content {
     pub(super) fn add_errors(&mut self, count: u32, first: Option<String>) {
         self.syntax_errors = self.syntax_errors.saturating_add(count);
         self.first_error = self.first_error.take().or(first);
+    }
+
+    /// Notes a part that is missing. The first reason outranks any bad statement.
+    pub(super) fn add_gap(&mut self, reason: Option<String>) {
+        if reason.is_some() && !self.is_partial {
+            (self.is_partial, self.first_error) = (true, reason);
+        }
     }
 }

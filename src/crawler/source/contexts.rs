@@ -91,7 +91,7 @@ pub async fn get_whole(
 ) -> Result<Response, Fault> {
     let url = wire_url(iri).ok_or_else(|| Fault::failed("bad link", "it is not an http or https URL"))?;
     let response = fetcher.follow(Request::new(url, accept, max_size), plan.limits.redirects).await?;
-    if response.status.is_success() { Ok(response) } else { Err(Fault::of_status(response.status)) }
+    if response.status.is_success() { Ok(response) } else { Err(Fault::of_answer_to(plan, response.status)) }
 }
 
 pub fn as_document<T>(

@@ -9,9 +9,9 @@ use http::StatusCode;
 
 use super::contexts::{as_document, get_whole};
 use super::kind::{Fetch, Source};
-use super::outcome::{Answer, Content, Fault, Target};
+use super::outcome::{Answer, Content, Fault, Target, declared_gap};
 use super::session::{Session, name_of, scope};
-use crate::extract::{self, Contexts, ExtractError, Wrapper};
+use crate::extract::{self, Contexts, ExtractError, Extracted, Wrapper};
 use crate::fetch::{Accept, Body, Request, Response};
 use crate::ledger::{Headers, LinkDepth, Listed};
 use crate::plan::Plan;
@@ -149,10 +149,13 @@ async fn read(
                 Some(wrapper) => wrapper.extract(&iri, document, contexts),
                 None => extract::extract(document, contexts),
             })
+            .map(|part| Extracted { gap: declared_gap(response).or(part.gap), ..part })
         };
         let own = extract(&page, &base)?;
         if matches!(alternate, Alternate::Unknown) && !own.alternates.is_empty() {
-            return Ok(Answer::Alternates { has_own_data: !own.triples.is_empty(), iris: own.alternates });
+            // Data that cannot be read for now is the page's own all the same.
+            let has_own_data = !own.triples.is_empty() || own.gap.is_some();
+            return Ok(Answer::Alternates { has_own_data, iris: own.alternates });
         }
         let mut parts = vec![(name.clone(), own)];
         if let Alternate::Found(other) = &alternate {
@@ -169,16 +172,17 @@ async fn read(
         }
         let mut content = Content {
             has_other_sources: !matches!(alternate, Alternate::Unknown),
-            is_partial: parts.iter().any(|(_, part)| part.is_partial),
             may_be_an_error_page: parts.iter().all(|(_, part)| part.is_page())
                 || wrapper.as_ref().is_some_and(Wrapper::reads_json),
             ..collector.finish().map_err(ExtractError::Io)?
         };
-        if let Alternate::Missing(problem) = &alternate {
-            content.is_partial = true;
-            content.add_errors(1, problem.clone());
+        for (_, part) in parts {
+            content.add_errors(part.syntax_errors, part.first_error);
+            content.add_gap(part.gap);
         }
-        parts.into_iter().for_each(|(_, part)| content.add_errors(part.syntax_errors, part.first_error));
+        if let Alternate::Missing(problem) = &alternate {
+            content.add_gap(problem.clone());
+        }
         content.listing.clear();
         Ok(Answer::Content(content.into()))
     };

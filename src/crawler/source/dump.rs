@@ -4,7 +4,7 @@ use std::io::Seek;
 use std::ops::ControlFlow;
 
 use super::kind::{Fetch, Source};
-use super::outcome::{Answer, Fault, Target};
+use super::outcome::{Answer, Fault, Target, declared_gap};
 use super::session::Session;
 use crate::extract::{ExtractError, dump};
 use crate::fetch::{Accept, Body, Request};
@@ -28,6 +28,7 @@ impl Source for Dump {
                 ControlFlow::Continue(response) => response,
             };
             let content_type = response.header("content-type").map(str::to_owned);
+            let gap = declared_gap(&response);
             let Body::File(file) = response.body else {
                 return Err(Fault::failed("no data", "the dump is empty"));
             };
@@ -39,7 +40,7 @@ impl Source for Dump {
                 let report = dump::read(&file, &base, content_type.as_deref(), max_size, contexts, sink)?;
                 let mut content = collector.finish().map_err(ExtractError::Io)?;
                 content.add_errors(report.syntax_errors, report.first_error);
-                content.is_partial = report.is_partial;
+                content.add_gap(gap.clone().or(report.gap));
                 content.may_be_an_error_page = report.is_page;
                 Ok(Answer::Content(content.into()))
             };

@@ -27,6 +27,9 @@ impl Source for Endpoint {
             let skipped = harvest
                 .map_err(|error| match error {
                     HarvestError::Fetch(error) => error.into(),
+                    HarvestError::Status(status @ StatusCode::FORBIDDEN) => {
+                        Fault::of_answer_to(&session.plan, status)
+                    }
                     HarvestError::Sink(error) => ExtractError::Io(error).into(),
                     error => Fault::failed(error.cause(), &error),
                 })?

@@ -12,7 +12,7 @@ mod session;
 mod sitemap;
 
 pub use kind::Source;
-pub use outcome::{Answer, Content, Fault, LOCAL_CAUSE, ReadSettings, Target};
+pub use outcome::{Answer, Content, Fault, LOCAL_CAUSE, Negotiation, ReadSettings, Target};
 pub use parsers::Parsers;
 pub use session::Session;
 

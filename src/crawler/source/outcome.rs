@@ -7,8 +7,10 @@ use url::Url;
 
 use crate::crawler::edition::Edition;
 use crate::extract::{ExtractError, Wrapper};
-use crate::fetch::FetchError;
+use crate::fetch::{Accept, Cookies, FetchError, Response};
 use crate::ledger::{Document, Failure, Headers, Listed, Role};
+use crate::namespaces::Namespaces;
+use crate::plan::Plan;
 use crate::time::Timestamp;
 use crate::typing::Declaration;
 
@@ -32,9 +34,24 @@ pub struct Target {
     pub is_due: bool,
     /// Whether the crawl can do without it.
     pub is_optional: bool,
+    pub negotiation: Negotiation,
     /// Of the response, once there is one.
     pub status: Option<u16>,
     pub headers: Headers,
+}
+
+/// What the requests along one chain of redirects have in common.
+#[derive(Clone, Default)]
+pub struct Negotiation {
+    pub cookies: Cookies,
+    /// Where the usual `Accept` has led in vain. Turtle alone is then asked for.
+    pub dead_variant: Option<Url>,
+}
+
+impl Negotiation {
+    pub(super) fn accept(&self, usual: Accept) -> Accept {
+        if usual == Accept::Rdf && self.dead_variant.is_some() { Accept::Turtle } else { usual }
+    }
 }
 
 /// A plan's say in how bytes become triples. When it changes, a 304 is no use.
@@ -42,17 +59,22 @@ pub struct Target {
 pub struct ReadSettings {
     pub skolem_base: String,
     pub wrapper: Option<Wrapper>,
+    pub namespaces: Namespaces,
 }
 
 impl ReadSettings {
     /// A new release may read the same bytes better.
     pub const PARSER: &str = env!("CARGO_PKG_VERSION");
 
+    pub fn new(plan: &Plan, wrapper: Option<Wrapper>) -> Self {
+        Self { skolem_base: plan.skolem_base.clone(), wrapper, namespaces: plan.namespaces.clone() }
+    }
+
     /// The ledger keeps these, so the function must not change.
     pub fn digest(&self, role: Role) -> String {
         let role = if role.is_look_up() { Role::Resource } else { role };
         let wrapper = self.wrapper.as_ref().map(Wrapper::fingerprint).unwrap_or_default();
-        let settings = format!("{} {} {wrapper}", role.name(), self.skolem_base);
+        let settings = format!("{} {} {wrapper}{}", role.name(), self.skolem_base, self.namespaces);
         blake3::hash(settings.as_bytes()).to_hex()[..12].to_owned()
     }
 }
@@ -84,10 +106,15 @@ pub struct Content {
     pub first_error: Option<String>,
     /// Whether it draws on more than the one response, whose validators then do not cover it.
     pub has_other_sources: bool,
-    /// Whether a part is missing that a later visit may bring.
+    /// Whether a part is missing that a later visit may bring. `first_error` then says which.
     pub is_partial: bool,
     /// Pages and JSON answers may report a fault under status 200, and still give triples.
     pub may_be_an_error_page: bool,
+}
+
+/// What the server itself says is missing from a response.
+pub(super) fn declared_gap(response: &Response) -> Option<String> {
+    response.is_marked_partial().then(|| "the server ran out of time, and marks its answer as partial".into())
 }
 
 /// Why a visit brought nothing.
@@ -125,6 +152,18 @@ impl Fault {
             StatusCode::NOT_FOUND => Self::Missing(failure),
             StatusCode::GONE => Self::Gone(failure),
             _ => Self::Failed(failure),
+        }
+    }
+
+    /// [`Self::of_status`], with what the plan could do about it.
+    pub(super) fn of_answer_to(plan: &Plan, status: StatusCode) -> Self {
+        match Self::of_status(status) {
+            Self::Failed(mut failure) if status == StatusCode::FORBIDDEN && plan.fetch.contact.is_none() => {
+                failure.message += "; some refuse a crawler that gives no contact, so set one with \
+                                    --contact, LDCRAWL_CONTACT or `http.contact`";
+                Self::Failed(failure)
+            }
+            fault => fault,
         }
     }
 

@@ -70,6 +70,8 @@ impl Session {
             request.last_modified = headers.get("last-modified").map(str::to_owned);
         }
         request.is_optional = target.is_optional;
+        request.accept = target.negotiation.accept(request.accept);
+        request.cookies = target.negotiation.cookies.clone();
         let response = self.fetcher.send(&request).await?;
         target.status = Some(response.status.as_u16());
         target.headers = Headers::of(&response.headers);
@@ -80,8 +82,11 @@ impl Session {
             StatusCode::NOT_MODIFIED if request.etag.is_some() || request.last_modified.is_some() => {
                 Ok(ControlFlow::Break(Answer::NotModified))
             }
-            StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION => Ok(ControlFlow::Continue(response)),
-            status => Err(Fault::of_status(status)),
+            // The fetcher has refused a 206 that is not the whole.
+            StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION | StatusCode::PARTIAL_CONTENT => {
+                Ok(ControlFlow::Continue(response))
+            }
+            status => Err(Fault::of_answer_to(&self.plan, status)),
         }
     }
 
@@ -140,7 +145,10 @@ impl Session {
         let (plan, scratch, name) = (Arc::clone(&self.plan), self.scratch.clone(), name_of(target));
         let filter = target.graph.as_ref().map(|_| self.filter.clone());
         let is_old = target.known.as_ref().is_some_and(|known| known.lacks_spellings());
-        move || Collector::new(&scope(&plan, &name), filter.clone(), &scratch).digesting_values(is_old)
+        move || {
+            Collector::new(&scope(&plan, &name), plan.namespaces.clone(), filter.clone(), &scratch)
+                .digesting_values(is_old)
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The owner of what is in flight: the visits, and which of them holds which URL.
 
+mod variant;
 mod walk;
 
 use std::collections::VecDeque;

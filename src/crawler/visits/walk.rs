@@ -5,8 +5,9 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use http::StatusCode;
 
+use super::variant::with_turtle_as_fallback;
 use crate::crawler::catalogue::{Assignment, Fetched, Found, Hop, Report, name_of};
-use crate::crawler::source::{self, Answer, Fault, ReadSettings, Session, Target};
+use crate::crawler::source::{self, Answer, Fault, Negotiation, ReadSettings, Session, Target};
 use crate::ledger::{Headers, PlanId, Redirect, Role, UriRecord};
 use crate::uri::{valid_iri, wire_url};
 
@@ -20,10 +21,11 @@ pub type Claimer = Box<dyn Fn(PlanId, Hop) -> BoxFuture<'static, Grant> + Send +
 pub async fn visit(uri: UriRecord, role: Role, sessions: Vec<Arc<Session>>, claim: Claimer) -> Report {
     let mut first = None;
     for session in &sessions {
-        let report = Report::new(uri.clone(), Err(Fault::failed("internal error", "no plan was tried")));
-        let mut walk = Walk { session, claim: &claim, role, report };
-        walk.report.outcome = walk.run().await;
-        let report = walk.report;
+        let walk = |negotiation| {
+            let report = Report::new(uri.clone(), Err(Fault::failed("internal error", "no plan was tried")));
+            Walk { session, claim: &claim, role, negotiation, report }.into_report()
+        };
+        let report = with_turtle_as_fallback(walk).await;
         let is_refused = report.outcome.as_ref().is_err_and(|fault| !fault.is_a_postponement())
             && matches!(report.status, None | Some(401 | 403 | 404 | 407));
         if !is_refused {
@@ -38,6 +40,7 @@ struct Walk<'a> {
     session: &'a Session,
     claim: &'a Claimer,
     role: Role,
+    negotiation: Negotiation,
     report: Report,
 }
 
@@ -49,11 +52,16 @@ enum End {
 }
 
 impl Walk<'_> {
+    async fn into_report(mut self) -> Report {
+        self.report.outcome = self.run().await;
+        self.report
+    }
+
     async fn run(&mut self) -> Result<Found, Fault> {
         let (plan, uri) = (&self.session.plan, &self.report.uri);
         let mut wrappers = plan.wrappers.iter().filter(|_| self.role == Role::Resource);
         let (wrapper, api) = wrappers.find_map(|it| Some((it.clone(), it.api_url(&uri.iri)?))).unzip();
-        let settings = ReadSettings { skolem_base: plan.skolem_base.clone(), wrapper };
+        let settings = ReadSettings::new(plan, wrapper);
         let alternates = match self.follow(api.unwrap_or_else(|| name_of(uri)), &settings).await? {
             End::Found(found) => return Ok(found),
             End::Signpost(alternates) => alternates,
@@ -78,7 +86,8 @@ impl Walk<'_> {
         loop {
             let unusable = || format!("{location} is not an http or https URL that can be fetched");
             let url = wire_url(&location).ok_or_else(|| Fault::failed("bad redirect", unusable()))?;
-            if asked.contains(&url) {
+            let request = (url.clone(), self.negotiation.cookies.header_for(&url));
+            if asked.contains(&request) || self.negotiation.dead_variant.as_ref() == Some(&url) {
                 return Err(Fault::failed("redirect loop", format!("the redirects lead back to {url}")));
             }
             self.report.url = Some(url.clone());
@@ -109,6 +118,7 @@ impl Walk<'_> {
                 known,
                 is_due,
                 is_optional: self.report.uri.role == Role::Vocabulary,
+                negotiation: self.negotiation.clone(),
                 status: None,
                 headers: Headers::default(),
             };
@@ -134,7 +144,7 @@ impl Walk<'_> {
                     format!("more than {} redirects; see `limits.redirects`", plan.limits.redirects);
                 return Err(Fault::failed("too many redirects", message));
             }
-            asked.push(url);
+            asked.push(request);
         }
     }
 }

@@ -24,8 +24,8 @@ pub struct Report {
     pub syntax_errors: u32,
     pub first_error: Option<String>,
     pub is_page: bool,
-    /// Whether it ends inside a statement.
-    pub is_partial: bool,
+    /// Why a part is missing.
+    pub gap: Option<String>,
 }
 
 /// Gives each triple to `sink`. Blank nodes keep their labels or are numbered, so two reads agree.
@@ -47,8 +47,9 @@ pub fn read(
     let outcome = dump.read(&mut file);
     let syntax = file.fault.map_or(outcome, |fault| Err(ExtractError::Io(fault)))?;
     dump.harvest.check(syntax)?;
-    let Harvest { syntax_errors, first_error, is_cut_short: is_partial, .. } = dump.harvest;
-    Ok(Report { syntax_errors, first_error, is_page: syntax == Syntax::Html, is_partial })
+    let gap = dump.harvest.gap();
+    let Harvest { syntax_errors, first_error, .. } = dump.harvest;
+    Ok(Report { syntax_errors, first_error, is_page: syntax == Syntax::Html, gap })
 }
 
 struct Dump<'a, 'h> {
@@ -192,7 +193,7 @@ impl Dump<'_, '_> {
         let document =
             Document { body: &[], base: self.base, content_type: None, links: &[], max_size: self.max_size };
         let page = page::read(&html, &document, self.contexts)?;
-        if page.triples.is_empty() || page.is_partial {
+        if page.triples.is_empty() || page.gap.is_some() {
             return Err(ExtractError::no_data("the body is an HTML page whose data could not be had"));
         }
         self.harvest.allow(html.len());

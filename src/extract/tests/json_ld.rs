@@ -97,7 +97,7 @@ fn a_context_that_cannot_be_had_costs_its_block_and_marks_the_page() {
     for (block, is_partial) in [(lost, true), ("{ broken", false)] {
         let extracted = read(&page(&[block, good]), "text/html").unwrap();
         assert_eq!(canonical(&extracted.triples), graph(":s a :T ."));
-        assert_eq!((extracted.is_partial, extracted.syntax_errors), (is_partial, 1));
+        assert_eq!((extracted.gap.is_some(), extracted.syntax_errors), (is_partial, (!is_partial).into()));
     }
 }
 

@@ -248,8 +248,7 @@ impl Endpoint<'_> {
         if !response.status.is_success() {
             return Err(HarvestError::Status(response.status));
         }
-        // Virtuoso's "anytime" queries answer 200 with whatever they had found when time ran out.
-        if response.header("x-sql-state").is_some_and(|state| state.trim() == "S1TAT") {
+        if response.is_marked_partial() {
             return Err(HarvestError::Partial);
         }
         let parse = move || results::parse(&response.body.load()?).map_err(HarvestError::Malformed);

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
-use url::Url;
+use url::{Position, Url};
 
 use self::rules::Rules;
 use super::host::{Caller, Host};
@@ -83,7 +83,8 @@ pub async fn check(fetcher: &Fetcher, host: &Host, caller: Caller, url: &Url) ->
     if url.path() == PATH || rules.allow(url) {
         return Ok(());
     }
-    Err(FetchError::Robots { host: host.name.clone() })
+    let address = url[..Position::AfterPath].to_owned() + url.query().map_or("", |_| "?…");
+    Err(FetchError::Robots { host: host.name.clone(), address })
 }
 
 async fn refresh(
