@@ -14,6 +14,7 @@ mod history;
 mod home;
 mod ledger;
 mod memory;
+mod mend;
 mod namespaces;
 mod path;
 mod plan;

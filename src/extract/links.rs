@@ -2,6 +2,7 @@
 
 use url::Url;
 
+use super::html::PageLink;
 use super::media::Syntax;
 use super::{Document, limits};
 use crate::uri;
@@ -13,6 +14,12 @@ pub struct Link {
     pub rel: String,
     pub media_type: Option<String>,
     pub href: String,
+}
+
+impl From<PageLink> for Link {
+    fn from(PageLink { rel, media_type, href }: PageLink) -> Self {
+        Self { rel, media_type, href }
+    }
 }
 
 impl Link {
@@ -97,13 +104,10 @@ pub fn context(document: &Document) -> Option<String> {
     in_headers(document).into_iter().find(|link| link.has(CONTEXT_RELATION)).map(|link| link.href)
 }
 
-/// For a context that was answered with something other than JSON: where its JSON-LD is.
-pub fn context_alternate(document: &Document) -> Option<String> {
-    if matches!(document.claimed_syntax(), Some(Syntax::Json | Syntax::JsonLd)) {
-        return None;
-    }
+/// The first link to a version in JSON-LD.
+pub fn to_json_ld(links: impl IntoIterator<Item = Link>) -> Option<String> {
     let leads_to_json_ld = |link: &Link| {
         link.has("alternate") && link.syntax() == Some(Syntax::JsonLd) && uri::wire_url(&link.href).is_some()
     };
-    in_headers(document).into_iter().find(leads_to_json_ld).map(|link| link.href)
+    links.into_iter().find(leads_to_json_ld).map(|link| link.href)
 }

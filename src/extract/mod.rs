@@ -5,6 +5,7 @@
 
 mod charset;
 mod compression;
+mod context;
 pub mod dump;
 mod error;
 mod harvest;
@@ -24,11 +25,11 @@ mod xml;
 
 use oxrdf::Triple;
 
+pub use self::context::{ContextAnswer, find_context};
 pub use self::error::ExtractError;
 use self::error::Result;
 use self::harvest::Harvest;
 pub use self::jsonld::{Contexts, RemoteContext};
-pub use self::links::context_alternate;
 use self::media::Syntax;
 pub use self::wrapper::Wrapper;
 

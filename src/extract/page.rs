@@ -24,11 +24,7 @@ pub fn read(text: &str, document: &Document, contexts: &Contexts) -> Result<Extr
     }
 
     let mut links = links::in_headers(document);
-    links.extend(page.links.into_iter().map(|it| Link {
-        rel: it.rel,
-        media_type: it.media_type,
-        href: it.href,
-    }));
+    links.extend(page.links.into_iter().map(Link::from));
     let alternates = links::alternates(&links, document.base);
     if harvest.count() == 0 && alternates.is_empty() {
         return Err(

@@ -1,10 +1,10 @@
-//! Sitemaps and sitemap indexes, in XML or as a list of URLs.
+//! Sitemaps and sitemap indexes, in XML, as a list of URLs, or as an RSS or Atom feed.
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 use url::Url;
 
 use super::error::{ExtractError, Result};
-use super::xml::{self, Event};
+use super::xml::{self, Element, Event, Text};
 use super::{charset, compression, limits};
 use crate::time::Timestamp;
 use crate::uri;
@@ -19,9 +19,11 @@ pub struct Entry {
 pub struct Sitemap {
     pub pages: Vec<Entry>,
     pub sitemaps: Vec<Entry>,
+    /// Those that were left out, since their location is not an http or https URL.
+    pub bad_entries: u32,
+    pub first_error: Option<String>,
 }
 
-/// Entries that are not http or https URLs are left out.
 pub fn parse(body: &[u8], base: &str, max_size: u64) -> Result<Sitemap> {
     let body = compression::decompress(body, max_size)?;
     let text = charset::decode(&body, None);
@@ -40,39 +42,153 @@ fn parse_list(text: &str) -> Result<Sitemap> {
 }
 
 fn parse_xml(text: &str, base: &str) -> Result<Sitemap> {
-    let base = Url::parse(base).ok();
-    let mut reader = xml::Reader::new(text.as_bytes());
-    let mut sitemap = None::<Sitemap>;
-    // Extensions such as `image:loc` lie deeper, or have a prefix that the root lacks.
-    let (mut path, mut prefix) = (Vec::<String>::new(), String::new());
-    let (mut location, mut modified, mut is_spoilt) = (String::new(), String::new(), false);
-    while let Some(event) = reader.next()? {
-        match (event, path.as_slice()) {
-            (Event::Start(element), _) => {
-                let name = element.name.local().to_ascii_lowercase();
-                if path.is_empty() && matches!(name.as_str(), "urlset" | "sitemapindex") {
-                    sitemap.get_or_insert_default();
-                    element.name.prefix().clone_into(&mut prefix);
-                }
-                path.push(if element.name.prefix() == prefix { name } else { String::new() });
-            }
-            (Event::Text(Ok(text)), [_, _, field]) if field == "loc" => location.push_str(&text),
-            (Event::Text(Ok(text)), [_, _, field]) if field == "lastmod" => modified.push_str(&text),
-            (Event::Text(Err(_)), [_, _, field]) => is_spoilt |= field == "loc",
-            (Event::End { .. }, open) => {
-                if let ([_, kind], Some(sitemap)) = (open, &mut sitemap) {
-                    let entries = if kind == "sitemap" { &mut sitemap.sitemaps } else { &mut sitemap.pages };
-                    if let Some(uri) = absolute(location.trim(), base.as_ref()).filter(|_| !is_spoilt) {
-                        add(entries, Entry { uri, modified: parse_time(modified.trim()) })?;
-                    }
-                    (location, modified, is_spoilt) = Default::default();
-                }
-                path.pop();
-            }
+    let mut xml = xml::Reader::new(text.as_bytes());
+    let mut reader = Reader { base: Url::parse(base).ok(), ..Reader::default() };
+    while let Some(event) = xml.next()? {
+        match event {
+            Event::Start(element) => reader.start(&element, xml.line())?,
+            Event::Text(text) => reader.text(text),
+            Event::End { .. } => reader.end()?,
+            Event::Comment(_) => {}
+        }
+    }
+    let Reader { root, sitemap, .. } = reader;
+    match root {
+        Some((Root::Rss1, _)) if sitemap.pages.is_empty() => None,
+        root => root.map(|_| sitemap),
+    }
+    .ok_or_else(|| ExtractError::no_data("the body is markup, but neither a sitemap nor a feed"))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Root {
+    Sitemap,
+    /// RSS 2.0 or Atom.
+    Feed,
+    /// Or any other RDF/XML.
+    Rss1,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Field {
+    Location,
+    /// In RSS, the location of an item that has no other.
+    Guid,
+    Modified,
+    Published,
+}
+
+/// An entry whose element is open.
+struct Draft {
+    /// In lower case, without its prefix.
+    name: String,
+    prefix: String,
+    depth: usize,
+    line: usize,
+    fields: Vec<(Field, Text)>,
+    /// Whether the last of the fields is open.
+    is_in_field: bool,
+}
+
+/// Goes by local names, since prefixes and namespaces are often wrong.
+#[derive(Default)]
+struct Reader {
+    base: Option<Url>,
+    /// With its prefix.
+    root: Option<(Root, String)>,
+    depth: usize,
+    draft: Option<Draft>,
+    sitemap: Sitemap,
+}
+
+impl Reader {
+    fn start(&mut self, element: &Element, line: usize) -> Result<()> {
+        self.depth += 1;
+        let (name, prefix) = (element.name.local().to_ascii_lowercase(), element.name.prefix());
+        let Some((root, root_prefix)) = &self.root else {
+            let root = match name.as_str() {
+                "urlset" | "sitemapindex" => Some(Root::Sitemap),
+                "rss" | "feed" => Some(Root::Feed),
+                "rdf" => Some(Root::Rss1),
+                _ => None,
+            };
+            self.root = root.filter(|_| self.depth == 1).map(|root| (root, prefix.to_owned()));
+            return Ok(());
+        };
+        let is_an_entry = match &self.draft {
+            // The one before it lacks its end tag.
+            Some(draft) => draft.name == name && draft.prefix == prefix,
+            None if *root == Root::Sitemap => self.depth == 2 || matches!(name.as_str(), "url" | "sitemap"),
+            None => matches!(name.as_str(), "item" | "entry"),
+        };
+        if is_an_entry {
+            self.finish_entry()?;
+            let (prefix, depth) = (prefix.to_owned(), self.depth);
+            self.draft = Some(Draft { name, prefix, depth, line, fields: Vec::new(), is_in_field: false });
+        } else if let Some(draft) = self.draft.as_mut().filter(|draft| draft.depth + 1 == self.depth) {
+            // Extensions such as `image:loc` lie deeper, or have a prefix of their own.
+            let is_own = ["", &draft.prefix, root_prefix].contains(&prefix)
+                || element.name.namespace.as_ref().is_some_and(|it| it.contains("sitemaps.org"));
+            let field =
+                field_of(element, &name, *root).filter(|(field, _)| is_own || *field == Field::Published);
+            let field = field.filter(|(field, _)| draft.fields.iter().all(|(known, _)| known != field));
+            draft.is_in_field = field.is_some();
+            draft.fields.extend(field);
+        }
+        Ok(())
+    }
+
+    fn text(&mut self, text: Text) {
+        let draft = self.draft.as_mut().filter(|draft| draft.is_in_field && draft.depth + 1 == self.depth);
+        match (draft.and_then(|draft| draft.fields.last_mut()), text) {
+            (Some((_, Ok(so_far))), Ok(more)) => so_far.push_str(&more),
+            (Some((_, value)), Err(reason)) => *value = Err(reason),
             _ => {}
         }
     }
-    sitemap.ok_or_else(|| ExtractError::no_data("the body is markup, but not a sitemap"))
+
+    fn end(&mut self) -> Result<()> {
+        if self.draft.as_ref().is_some_and(|draft| draft.depth == self.depth) {
+            self.finish_entry()?;
+        }
+        self.depth -= 1;
+        Ok(())
+    }
+
+    fn finish_entry(&mut self) -> Result<()> {
+        let Some(Draft { name, line, fields, .. }) = self.draft.take() else { return Ok(()) };
+        let value =
+            |wanted| Some(fields.iter().find(|(field, _)| *field == wanted)?.1.as_deref().ok()?.trim());
+        let uri = value(Field::Location).and_then(|location| absolute(location, self.base.as_ref()));
+        let Some(uri) = uri.or_else(|| absolute(value(Field::Guid)?, None)) else {
+            if fields.iter().any(|(field, _)| *field == Field::Location) {
+                self.sitemap.bad_entries = self.sitemap.bad_entries.saturating_add(1);
+                self.sitemap
+                    .first_error
+                    .get_or_insert_with(|| format!("line {line}: the entry has no http or https URL"));
+            }
+            return Ok(());
+        };
+        let modified = value(Field::Modified).or_else(|| value(Field::Published)).and_then(parse_time);
+        let entries = if name == "sitemap" { &mut self.sitemap.sitemaps } else { &mut self.sitemap.pages };
+        add(entries, Entry { uri, modified })
+    }
+}
+
+/// What a child of an entry gives, and the start of its value.
+fn field_of(element: &Element, name: &str, root: Root) -> Option<(Field, Text)> {
+    let attribute =
+        |name| element.attributes.iter().find(|(it, _)| it.qualified == name).map(|(_, value)| value);
+    let is_other_than = |name, usual| attribute(name).is_some_and(|value| value.as_deref() != Ok(usual));
+    let field = match name {
+        "loc" => Field::Location,
+        "link" if root != Root::Sitemap && !is_other_than("rel", "alternate") => Field::Location,
+        "guid" if !is_other_than("isPermaLink", "true") => Field::Guid,
+        "lastmod" | "updated" | "modified" => Field::Modified,
+        "pubdate" | "published" | "date" => Field::Published,
+        _ => return None,
+    };
+    Some((field, attribute("href").cloned().unwrap_or(Ok(String::new()))))
 }
 
 fn add(entries: &mut Vec<Entry>, entry: Entry) -> Result<()> {
@@ -92,8 +208,11 @@ fn absolute(location: &str, base: Option<&Url>) -> Option<String> {
     uri::wire_url(url.as_str()).map(|_| url.into())
 }
 
-/// A W3C date and time at any precision. With no zone it is taken for UTC.
+/// A W3C date and time at any precision, or one as RSS writes it. With no zone it is taken for UTC.
 fn parse_time(text: &str) -> Option<Timestamp> {
+    if let Ok(time) = DateTime::parse_from_rfc2822(text) {
+        return Some(Timestamp(time.timestamp_millis()));
+    }
     let text = text.replacen(' ', "T", 1).replace('Z', "+00:00");
     let with_time = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M"].into_iter().find_map(|format| {
         let zoned = DateTime::parse_from_str(&text, &format!("{format}%z")).map(|time| time.naive_utc());

@@ -41,7 +41,8 @@ pub fn sniff(text: &str, claimed: Option<Syntax>) -> Result<Syntax> {
     }
     let is_json_claimed = matches!(claimed, Some(Syntax::Json | Syntax::JsonLd));
     let is_empty_object = head.trim_end() == "{}" && claimed != Some(Syntax::TriG);
-    if head.starts_with(['{', '[']) && (is_json_claimed || is_empty_object || JSON.is_match(head)) {
+    let is_json = head.starts_with(['{', '[']) && (is_json_claimed || is_empty_object || JSON.is_match(head));
+    if is_json || is_json_claimed && (head.starts_with("//") || head.starts_with("/*")) {
         return Ok(Syntax::JsonLd);
     }
     if claimed != Some(Syntax::Html) && opens_like_php(head) {

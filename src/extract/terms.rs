@@ -2,8 +2,10 @@
 
 use oxiri::Iri;
 use oxrdf::vocab::rdf;
-use oxrdf::{BaseDirection, BlankNode, Literal, NamedOrBlankNode, Term, Triple};
+use oxrdf::{BlankNode, Literal, NamedOrBlankNode, Term, Triple};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use crate::mend;
 
 /// A document's URL as a base IRI. URLs allow a few characters that IRIs do not.
 pub fn base_iri(url: &str) -> Option<Iri<String>> {
@@ -28,8 +30,7 @@ pub fn base_iri(url: &str) -> Option<Iri<String>> {
 }
 
 pub fn resolve(base: Option<&Iri<String>>, reference: &str) -> Result<Iri<String>, String> {
-    base.map_or_else(|| Iri::parse(reference.to_owned()), |base| base.resolve(reference))
-        .map_err(|error| format!("<{reference}> is not an IRI: {error}"))
+    mend::resolve(base, reference).map_err(|error| format!("<{reference}> is not an IRI: {error}"))
 }
 
 pub fn is_relative(reference: &str) -> bool {
@@ -42,18 +43,6 @@ pub fn labelled_node(label: &str) -> BlankNode {
         .ok()
         .filter(|_| !label.contains(':'))
         .unwrap_or_else(|| BlankNode::new_unchecked(format!("ldcrawl-{}", blake3::hash(label.as_bytes()))))
-}
-
-pub fn tagged_literal(
-    text: String,
-    language: &str,
-    direction: Option<BaseDirection>,
-) -> Result<Literal, String> {
-    match direction {
-        Some(direction) => Literal::new_directional_language_tagged_literal(text, language, direction),
-        None => Literal::new_language_tagged_literal(text, language),
-    }
-    .map_err(|error| format!("\"{language}\" is not a language tag: {error}"))
 }
 
 pub fn each_blank_node(triple: &mut Triple, visit: &mut impl FnMut(&mut BlankNode)) {

@@ -34,7 +34,7 @@ pub use findings::{Finding, Ruling};
 pub use format::Format;
 pub use plans::{PlanTypes, Scope, TypeSettings};
 pub use postgres::{Database, SharedHosts};
-pub use properties::ShapeCounts;
+pub use properties::{PropertyRecord, ShapeCounts};
 pub use queue::{Expansion, QueueEntry, Tier};
 pub use reach::{Edge, IDS_AT_ONCE, Leads, LinkDepth, ScopeState};
 pub use spellings::Spellings;

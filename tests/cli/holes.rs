@@ -175,3 +175,20 @@ fn a_block_names_the_hop_that_is_closed() {
     let warnings = t.crawl("seeds: [a:x, a:y]")["warnings"].to_string();
     assert!(warnings.contains(&iri("b:data/x")) && !warnings.contains("secret"), "{warnings}");
 }
+
+#[test]
+fn a_context_is_asked_for_by_its_profile_and_found_in_a_page() {
+    let t = Trial::new();
+    let context = json!({"@context": {"name": LABEL}});
+    t.web.put("b:page", page(&context));
+    t.web.route("b:terms", move |request| {
+        let answer =
+            if header(request, "accept").contains("json-ld#context") { &context } else { &json!([]) };
+        Reply::new("application/ld+json", answer.to_string())
+    });
+    for name in ["page", "terms"] {
+        t.web.put(&format!("a:{name}"), page(&json!({"@context": iri(&format!("b:{name}")), "name": name})));
+    }
+    t.crawl("seeds: [a:page, a:terms]");
+    assert_eq!(t.labels(), ["page", "terms"]);
+}

@@ -103,7 +103,9 @@ impl Visit<'_> {
         document.settings = settings.digest(role);
         document.parser = Some(ReadSettings::PARSER.to_owned());
         document.contexts = content.contexts;
-        document.is_partial = content.is_partial;
+        // A part that holds all that a whole version did must not open the way for a smaller one.
+        let is_still_whole = !earlier.is_partial && earlier.digest.as_ref() == Some(&content.digest);
+        document.is_partial = content.is_partial && !is_still_whole;
         document.syntax_errors = content.syntax_errors;
         document.first_error = content.first_error;
         let is_in_another_role = role.precedence() != earlier.role.precedence();
@@ -118,7 +120,7 @@ impl Visit<'_> {
             document.role = role;
             document.owner = uri.id;
             document.first_seen = cx.now;
-        } else if let Some(digest) = &document.digest {
+        } else if let Some(digest) = document.digest.as_ref().filter(|_| !earlier.is_partial) {
             let has_changed = *digest != content.digest && !is_as_before;
             document.history.observe(cx.now.since(document.fetched_at), has_changed);
         }

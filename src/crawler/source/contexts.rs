@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
 use super::outcome::Fault;
-use crate::extract::{self, ExtractError, RemoteContext};
+use crate::extract::{self, ContextAnswer, ExtractError, RemoteContext};
 use crate::fetch::{Accept, Fetcher, Request, Response};
 use crate::memory::Cache;
 use crate::plan::Plan;
@@ -73,12 +73,21 @@ async fn obtain(iri: &str, fetcher: &Fetcher, plan: &Plan) -> Result<(RemoteCont
 /// A line with the final URL, then the body.
 async fn fetch(iri: &str, fetcher: &Fetcher, plan: &Plan) -> Result<Vec<u8>, Fault> {
     let max_size = MAX_CONTEXT_SIZE.min(plan.limits.document_size);
-    let mut response = get_whole(iri, Accept::JsonLdContext, max_size, fetcher, plan).await?;
-    let alternate = |document: &extract::Document| Ok(extract::context_alternate(document));
-    if let Some(alternate) = as_document(&response, response.url.as_str(), max_size, alternate)? {
-        response = get_whole(&alternate, Accept::JsonLdContext, max_size, fetcher, plan).await?;
+    let mut iri = iri.to_owned();
+    for _page_then_its_link in 0..2 {
+        let response = get_whole(&iri, Accept::JsonLdContext, max_size, fetcher, plan).await?;
+        let url = response.url.clone();
+        let find = move || {
+            as_document(&response, response.url.as_str(), max_size, |it| Ok(extract::find_context(it)))
+        };
+        let found =
+            tokio::task::spawn_blocking(find).await.map_err(|it| Fault::failed("internal error", it))?;
+        match found?.map_err(|reason| Fault::failed("no context", reason))? {
+            ContextAnswer::Here(json) => return Ok([url.as_str().as_bytes(), b"\n", &json].concat()),
+            ContextAnswer::Elsewhere(other) => iri = other,
+        }
     }
-    Ok([response.url.as_str().as_bytes(), b"\n", &response.body.load()?].concat())
+    Err(Fault::failed("no context", "it leads from page to page"))
 }
 
 /// Fetches something that a document depends on, through its redirects.

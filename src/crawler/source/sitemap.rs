@@ -36,7 +36,9 @@ impl Source for Sitemap {
                     let listing =
                         pages.chain(sitemap.sitemaps.into_iter().map(|entry| listed(entry, true))).collect();
                     let digest = blake3::hash(document.body).to_string();
-                    Ok(Answer::Content(Content { digest, listing, ..Content::default() }.into()))
+                    let mut content = Content { digest, listing, ..Content::default() };
+                    content.add_errors(sitemap.bad_entries, sitemap.first_error);
+                    Ok(Answer::Content(content.into()))
                 })
             };
             session.parse(Some(size), read).await

@@ -13,6 +13,7 @@ use crate::extract::compression::Quota;
 use crate::extract::error::{ExtractError, Result, clip};
 use crate::extract::harvest::Harvest;
 use crate::extract::{limits, terms};
+use crate::mend;
 
 const BITMAP_TRIPLES: &str = "<http://purl.org/HDT/hdt#triplesBitmap>";
 /// A look-up reads a whole block. Writers put 8 or 16 strings in one.
@@ -154,7 +155,7 @@ fn object(text: &str) -> Result<Term, String> {
     let Some(literal) = text.strip_prefix('"') else { return node(text).map(Into::into) };
     let (value, suffix) = literal.rsplit_once('"').ok_or("a literal lacks its closing quote")?;
     let literal = if let Some(language) = suffix.strip_prefix('@') {
-        terms::tagged_literal(value.to_owned(), language, None)?
+        mend::tagged_literal(value.to_owned(), language, None)?
     } else if suffix.is_empty() {
         Literal::new_simple_literal(value)
     } else {

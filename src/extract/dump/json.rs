@@ -1,5 +1,6 @@
 //! JSON-LD dumps: a top-level array, a top-level `@graph` or a row of documents, a batch of nodes at a time.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::io::{self, BufReader, Read};
 use std::{fmt, mem};
@@ -11,6 +12,7 @@ use crate::extract::error::{ExtractError, Result};
 use crate::extract::harvest::Harvest;
 use crate::extract::jsonld::json::ValueCounter;
 use crate::extract::{Contexts, jsonld, limits};
+use crate::mend;
 
 /// Bytes of JSON that are expanded at once.
 const BATCH: usize = 2 << 20;
@@ -18,8 +20,10 @@ const BATCH: usize = 2 << 20;
 pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
     let before = harvest.count();
     let node = Cell::default();
-    let mut json =
-        serde_json::Deserializer::from_reader(Counted { source: BufReader::new(source), node: &node });
+    let mut json = serde_json::Deserializer::from_reader(Counted {
+        source: BufReader::new(Mended::new(source)),
+        node: &node,
+    });
     let mut batch = Batch {
         base,
         contexts,
@@ -46,6 +50,44 @@ pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Ha
         return Err(ExtractError::no_data("the body is JSON that gives no triple"));
     }
     Ok(())
+}
+
+/// UTF-8 text with its lone surrogates replaced, any one of which would end the parse.
+struct Mended<R> {
+    source: R,
+    ready: io::Cursor<Vec<u8>>,
+    /// The end of what was read, which may be the start of an escape or of a character.
+    held: Vec<u8>,
+}
+
+impl<R> Mended<R> {
+    const BLOCK: u64 = 64 << 10;
+
+    fn new(source: R) -> Self {
+        Self { source, ready: io::Cursor::default(), held: Vec::new() }
+    }
+}
+
+impl<R: Read> Read for Mended<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.ready.position() == self.ready.get_ref().len() as u64 {
+            let is_a_break = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && *byte != b'\\';
+            let mut block = mem::take(&mut self.held);
+            while block.len() <= limits::STATEMENT_SIZE
+                && let length @ 1.. = (&mut self.source).take(Self::BLOCK).read_to_end(&mut block)?
+            {
+                if let Some(after) = block.iter().rev().take(length).position(is_a_break) {
+                    self.held = block.split_off(block.len() - after);
+                    break;
+                }
+            }
+            if let Ok(Cow::Owned(mended)) = str::from_utf8(&block).map(mend::surrogates) {
+                block = mended.into_bytes();
+            }
+            self.ready = io::Cursor::new(block);
+        }
+        self.ready.read(buffer)
+    }
 }
 
 /// What has been read of the node at hand.

@@ -80,7 +80,7 @@ impl Dump<'_, '_> {
         } else if tar::is_archive(&head) {
             let mut syntax = None;
             tar::each_file(&mut source, |name, file| self.member(name, file, depth, &mut syntax))?;
-            syntax.ok_or_else(holds_no_rdf)
+            syntax.ok_or_else(|| self.holds_no_rdf())
         } else if head.starts_with(b"$HDT") {
             hdt::read(source, self.max_size, &mut self.harvest).map(|()| Syntax::Hdt)
         } else if head.starts_with(b"PK\x03\x04") {
@@ -101,7 +101,11 @@ impl Dump<'_, '_> {
             let name = String::from_utf8_lossy(member.name_raw()).into_owned();
             self.member(&name, &mut member, 0, &mut syntax)?;
         }
-        syntax.ok_or_else(holds_no_rdf)
+        syntax.ok_or_else(|| self.holds_no_rdf())
+    }
+
+    fn holds_no_rdf(&self) -> ExtractError {
+        ExtractError::no_data(self.harvest.gap().as_deref().unwrap_or("no file in the archive is RDF"))
     }
 
     /// Reads one file of an archive. One that neither claims nor proves to be RDF is passed over.
@@ -131,6 +135,12 @@ impl Dump<'_, '_> {
                 if !claimed.is_some_and(Syntax::is_rdf) && !self.harvest.has_committed_since(mark) =>
             {
                 self.harvest.undo(mark);
+            }
+            Err(error @ (ExtractError::NoData(_) | ExtractError::Syntax { .. }))
+                if !self.harvest.has_committed_since(mark) =>
+            {
+                self.harvest.undo(mark);
+                self.harvest.note_gap(format!("{name} is left out: {error}"));
             }
             Err(ExtractError::Syntax { syntax, message }) => {
                 return Err(ExtractError::syntax(syntax, format!("{name}, {message}")));
@@ -201,10 +211,6 @@ impl Dump<'_, '_> {
         self.harvest.number_anonymous_nodes(|_| false);
         Ok(())
     }
-}
-
-fn holds_no_rdf() -> ExtractError {
-    ExtractError::no_data("no file in the archive is RDF")
 }
 
 /// Enough to know any format by.

@@ -29,6 +29,8 @@ pub struct Page {
     pub triples: Vec<Triple>,
     /// The script blocks, with wrappers stripped and common slips repaired.
     pub json_ld: Vec<String>,
+    /// The block that is marked as a context.
+    pub context: Option<String>,
     pub links: Vec<PageLink>,
     /// A sentence for each statement that was skipped.
     pub errors: Vec<String>,
@@ -76,7 +78,14 @@ fn read_within_limits(text: &str, url: Base) -> Result<Page, Limit> {
     microdata::extract(&dom, &base, microdata::REGISTRY, &mut output)?;
     let links = links(&dom, &base, &mut output)?;
     let Output { triples, errors, .. } = output;
-    Ok(Page { base: base.as_str().to_owned(), triples, json_ld: json_ld::blocks(&dom), links, errors })
+    Ok(Page {
+        base: base.as_str().to_owned(),
+        triples,
+        json_ld: json_ld::blocks(&dom),
+        context: json_ld::context(&dom),
+        links,
+        errors,
+    })
 }
 
 fn links(dom: &Dom, base: &Base, output: &mut Output) -> Result<Vec<PageLink>, Limit> {

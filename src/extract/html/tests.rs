@@ -57,14 +57,14 @@ fn open_graph_needs_no_declarations() {
 #[test]
 fn a_bad_term_costs_only_its_statement() {
     let html = r#"<div about="http://a b/"><p property="schema:name">lost</p></div>
-        <p property="schema:name" lang="{lang}">lost</p><p property="schema:name">kept</p>
+        <p property="schema:name" lang="{lang}">too</p><p property="schema:name">kept</p>
         <a rel="schema:url" href="http://[">lost</a><a rel="schema:url" href=" /a b?c[]=1 ">kept</a>
         <p itemscope itemid="%%"><b itemprop="schema:name">lost</b></p>
         <p property="schema:list" inlist>lost</p><p property="schema:list" inlist resource="a b"></p>"#;
-    assert_gives(html, r#"<> :name "kept" ; :url </a%20b?c%5B%5D=1> ."#);
+    assert_gives(html, r#"<> :name "kept", "too" ; :url </a%20b?c%5B%5D=1> ."#);
     let errors = page(html).errors;
-    assert_eq!(errors.len(), 5);
-    assert_eq!(errors[1], r#"line 2: "{lang}" is not a valid language tag"#);
+    assert_eq!(errors.len(), 4);
+    assert_eq!(errors[1], r#"line 3: "http://[" is not a valid IRI"#);
 }
 
 #[test]
@@ -141,6 +141,14 @@ fn json_ld_blocks_are_repaired() {
         (format!("<!--\n{valid}\n-->"), &expected),
         (format!("//<![CDATA[{valid}//]]>"), &expected),
         (format!("/* <![CDATA[ */ {valid}; /* ]]> */"), &expected),
+        (format!("<!-- [a plugin] wrote this -->{valid}}}"), &expected),
+        (format!("<!-- hide it\n{valid}\n//-->"), &expected),
+        (format!("<!--//--><![CDATA[//><!--\n{valid}\n//--><!]]>"), &expected),
+        (valid.replace('<', "&lt;").replace('"', "&quot;"), &expected),
+        (valid.replace('"', "&amp;#34;"), &expected),
+        (json!(valid).to_string(), &expected),
+        (json!(valid).to_string().trim_matches('"').to_owned(), &expected),
+        (r#"{"a": "&quot;"}"#.to_owned(), &json!({"a": "&quot;"})),
         (format!("<![CDATA[ // note\n{valid}]]>"), &expected),
         ("{\"a\": [\"1\n\t2\\'\", /* c */ ],\u{a0}\n}".to_owned(), &json!({"a": ["1\n\t2'"]})),
     ] {

@@ -8,6 +8,8 @@ use oxrdf::{Literal, NamedNode, NamedNodeRef, Term};
 use oxsdatatypes::{Date, DateTime, Duration, GYear, GYearMonth, Time};
 use url::Url;
 
+use crate::mend;
+
 /// A term, or what is wrong with it; cheap to clone.
 ///
 /// A bad term takes its place like any other and costs the statements that use it. Were it ignored, the
@@ -25,21 +27,22 @@ impl<T: Into<Term>> From<T> for Value {
 }
 
 impl Value {
-    fn bad(kind: &str, text: &str) -> Self {
-        Self::Bad(format!("{:?} is not a valid {kind}", &text[..text.floor_char_boundary(100)]).into())
+    fn bad_iri(text: &str) -> Self {
+        Self::Bad(format!("{:?} is not a valid IRI", &text[..text.floor_char_boundary(100)]).into())
     }
 
     pub fn iri(text: &str) -> Self {
-        NamedNode::new(text).map_or_else(|_| Self::bad("IRI", text), Self::from)
+        mend::resolve(None, text).map_or_else(|_| Self::bad_iri(text), |iri| NamedNode::from(iri).into())
     }
 
-    /// A string, with its language unless that is empty.
+    /// A string, with its language if it has one. To HTML a bad tag is an unknown language, and most often it
+    /// stands on the root, where it would cost every text of the page.
     pub fn text(text: &str, language: &str) -> Self {
         match language.trim_ascii() {
             "" => Literal::new_simple_literal(text).into(),
-            // Templates often put a locale, such as en_US, where the tag belongs.
-            tag => Literal::new_language_tagged_literal(text, tag.replace('_', "-"))
-                .map_or_else(|_| Self::bad("language tag", tag), Self::from),
+            tag => mend::tagged_literal(text.to_owned(), tag, None)
+                .unwrap_or_else(|_| Literal::new_simple_literal(text))
+                .into(),
         }
     }
 
@@ -118,11 +121,11 @@ impl Base {
         self.0.as_str()
     }
 
-    /// Resolves an identifier, which must be valid as it stands.
+    /// Resolves an identifier, in which a space is a fault.
     pub fn resolve(&self, reference: &str) -> Value {
-        match self.0.resolve(reference.trim_ascii()) {
+        match mend::resolve(Some(&self.0), reference.trim_ascii()) {
             Ok(iri) => NamedNode::from(iri).into(),
-            Err(_) => Value::bad("IRI", reference),
+            Err(_) => Value::bad_iri(reference),
         }
     }
 
@@ -134,7 +137,7 @@ impl Base {
 
     pub fn resolve_url(&self, reference: &str) -> Value {
         self.url(reference)
-            .map_or_else(|| Value::bad("IRI", reference), |url| NamedNode::new_unchecked(url).into())
+            .map_or_else(|| Value::bad_iri(reference), |url| NamedNode::new_unchecked(url).into())
     }
 }
 

@@ -1,24 +1,33 @@
 //! JSON text to a tree.
 
-use std::sync::LazyLock;
-
-use regex::{Captures, Regex};
 use serde_json::Value;
 
+use super::repair;
 use crate::extract::error::{ExtractError, Result};
 use crate::extract::limits;
-use crate::extract::sniff::pattern;
+use crate::mend;
 
 /// Several values in a row, as in JSON Lines, are read as an array.
 pub fn parse(text: &str) -> Result<Value> {
+    match parse_strictly(text) {
+        Err(error @ ExtractError::Syntax { .. }) => {
+            parse_strictly(&mend::surrogates(&repair(text))).map_err(|_| error)
+        }
+        outcome => outcome,
+    }
+}
+
+fn parse_strictly(text: &str) -> Result<Value> {
     if text.len() > limits::TRIPLES {
         let mut counter = ValueCounter::default();
         text.bytes().try_for_each(|byte| counter.feed(byte))?;
     }
-    let values =
-        |text: &str| serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<Value>, _>>();
-    let values = values(text).or_else(|error| values(&without_lone_surrogates(text)).map_err(|_| error));
-    Ok(<[Value; 1]>::try_from(values.map_err(refusal)?).map_or_else(Value::Array, |[value]| value))
+    let values = serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<Value>, _>>();
+    match values.map_err(refusal)? {
+        // An empty array would be an empty graph.
+        values if values.is_empty() => Err(ExtractError::syntax("JSON", "it has no value")),
+        values => Ok(<[Value; 1]>::try_from(values).map_or_else(Value::Array, |[value]| value)),
+    }
 }
 
 /// Limits the values in JSON text. Each costs some hundred bytes as a tree, however short it is as text.
@@ -68,12 +77,4 @@ pub fn refusal(error: serde_json::Error) -> ExtractError {
     } else {
         ExtractError::syntax("JSON", error)
     }
-}
-
-/// JavaScript leaves half a character where it shortens a text.
-fn without_lone_surrogates(text: &str) -> std::borrow::Cow<'_, str> {
-    static ESCAPE: LazyLock<Regex> = pattern!(
-        r"\\\\|\\u[dD][89abAB][[:xdigit:]]{2}\\u[dD][c-fC-F][[:xdigit:]]{2}|(\\u[dD][89a-fA-F][[:xdigit:]]{2})"
-    );
-    ESCAPE.replace_all(text, |found: &Captures| found.get(1).map_or(&found[0], |_| "\u{FFFD}").to_owned())
 }

@@ -3,6 +3,8 @@
 mod contexts;
 mod cost;
 pub mod json;
+mod repair;
+mod salvage;
 mod survey;
 
 use std::collections::HashMap;
@@ -10,30 +12,53 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use oxjsonld::{JsonLdErrorCode, JsonLdParser, JsonLdRemoteDocument, JsonLdSyntaxError};
-use oxrdf::{NamedNodeRef, NamedOrBlankNode, Quad, Term, Triple};
+use oxrdf::{Literal, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, Term, Triple};
 use serde_json::{Value, json};
 
 pub use self::contexts::{Contexts, RemoteContext};
+pub use self::repair::repair;
+use self::salvage::Salvage;
 use self::survey::{Base, Survey};
 pub use self::survey::{objects, parts};
 use super::error::{ExtractError, Result, clip};
 use super::harvest::Harvest;
 use super::{limits, terms};
+use crate::mend;
 
 const SYNTAX: &str = "JSON-LD";
 
 /// Adds the document's triples to the harvest: none of them, if it fails.
 pub fn read(document: &Value, base: &str, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
+    let (text, mark) = (document.to_string(), harvest.mark());
+    harvest.allow(text.len());
+    match read_whole(document, &text, base, contexts, harvest) {
+        Err(error @ (ExtractError::Syntax { .. } | ExtractError::Context { .. })) => {
+            harvest.undo(mark);
+            if Salvage::new(base, contexts, harvest, text.len()).run(document, &error) {
+                return Ok(());
+            }
+            harvest.undo(mark);
+            Err(error)
+        }
+        outcome => outcome,
+    }
+}
+
+fn read_whole(
+    document: &Value,
+    text: &str,
+    base: &str,
+    contexts: &Contexts,
+    harvest: &mut Harvest,
+) -> Result<()> {
     let base = terms::base_iri(base);
     cost::check_work(harvest.context_work)?;
     let survey = Survey::of(document, base.as_ref(), contexts)?;
     harvest.remote_contexts.extend(survey.remote.keys().chain(survey.failed.keys()).cloned());
     limits::check_contexts(harvest.remote_contexts.len())?;
-    let text = document.to_string();
-    harvest.allow(text.len());
     cost::check(document, base.as_ref(), &survey, harvest)?;
     // Lenient, because the strict processor drops a bad IRI without a word. `validate` counts it.
-    let mut expansion = expand(JsonLdParser::new().lenient(), &text, base.as_ref(), &survey)?;
+    let mut expansion = expand(JsonLdParser::new().lenient(), text, base.as_ref(), &survey)?;
     for reason in &expansion.errors {
         harvest.skip(|| reason)?;
     }
@@ -41,7 +66,8 @@ pub fn read(document: &Value, base: &str, contexts: &Contexts, harvest: &mut Har
     let repaired = (!expansion.errors.is_empty()).then(|| without_malformed_values(document));
     let repaired = repaired.filter(|repaired| repaired != document).map(|repaired| repaired.to_string());
     if expansion.has_undefined_branch || repaired.is_some() {
-        expansion = expand(JsonLdParser::new(), repaired.as_ref().unwrap_or(&text), base.as_ref(), &survey)?;
+        (0..expansion.mended).try_for_each(|_| harvest.skip(|| "an IRI or a language tag is malformed"))?;
+        expansion = expand(JsonLdParser::new(), repaired.as_deref().unwrap_or(text), base.as_ref(), &survey)?;
     }
     expansion.triples.into_iter().try_for_each(|triple| harvest.push(triple))?;
     harvest.number_anonymous_nodes(|label| survey.words.contains_key(format!("_:{label}").as_str()));
@@ -57,6 +83,8 @@ pub fn with_context(document: Value, context: Value) -> Value {
 struct Expansion {
     triples: Vec<Triple>,
     errors: Vec<String>,
+    /// The triples that had a term respelt, which the strict processor drops.
+    mended: usize,
     /// Whether a key that no context defines has a node as its value.
     has_undefined_branch: bool,
 }
@@ -71,7 +99,10 @@ impl Expansion {
                     expansion.has_undefined_branch |= !quad.object.is_literal();
                 }
                 Ok(quad) => match validate(quad.into()) {
-                    Ok(triple) => expansion.triples.push(triple),
+                    Ok((triple, is_mended)) => {
+                        expansion.triples.push(triple);
+                        expansion.mended += usize::from(is_mended);
+                    }
                     Err(reason) => expansion.errors.push(clip(reason)),
                 },
                 Err(error) if spoils_context(&error) => return Err(ExtractError::syntax(SYNTAX, error)),
@@ -143,25 +174,40 @@ fn spoils_context(error: &JsonLdSyntaxError) -> bool {
     })
 }
 
-fn validate(mut triple: Triple) -> Result<Triple, String> {
-    let check = |iri: &str| {
-        NamedNodeRef::new(iri).map(drop).map_err(|error| format!("<{iri}> is not an IRI: {error}"))
+/// The triple with valid terms, and whether that took mending.
+fn validate(mut triple: Triple) -> Result<(Triple, bool), String> {
+    let mut is_mended = false;
+    let mut check = |node: &mut NamedNode| {
+        if NamedNodeRef::new(node.as_str()).is_err() {
+            *node = terms::resolve(None, node.as_str())?.into();
+            is_mended = true;
+        }
+        Ok::<_, String>(())
     };
-    check(triple.predicate.as_str())?;
-    if let NamedOrBlankNode::NamedNode(subject) = &triple.subject {
-        check(subject.as_str())?;
+    check(&mut triple.predicate)?;
+    if let NamedOrBlankNode::NamedNode(subject) = &mut triple.subject {
+        check(subject)?;
     }
     match &mut triple.object {
-        Term::NamedNode(object) => check(object.as_str())?,
+        Term::NamedNode(object) => check(object)?,
         Term::Literal(literal) => match literal.language() {
-            // JSON-LD 1.1 leaves `@direction` out of RDF.
-            Some(language) => *literal = terms::tagged_literal(literal.value().to_owned(), language, None)?,
-            None => check(literal.datatype().as_str())?,
+            Some(language) => {
+                // JSON-LD 1.1 leaves `@direction` out of RDF.
+                let tagged = mend::tagged_literal(literal.value().to_owned(), language, None)?;
+                is_mended |= !tagged.language().is_some_and(|tag| tag.eq_ignore_ascii_case(language));
+                *literal = tagged;
+            }
+            None if NamedNodeRef::new(literal.datatype().as_str()).is_ok() => {}
+            None => {
+                let mut datatype = literal.datatype().into_owned();
+                check(&mut datatype)?;
+                *literal = Literal::new_typed_literal(literal.value(), datatype);
+            }
         },
         Term::BlankNode(_) | Term::Triple(_) => {}
     }
     terms::each_blank_node(&mut triple, &mut |node| *node = terms::labelled_node(node.as_str()));
-    Ok(triple)
+    Ok((triple, is_mended))
 }
 
 /// Whether JSON that gives no triple is an empty graph, rather than something like `{"error": "busy"}`.

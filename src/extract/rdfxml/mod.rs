@@ -12,7 +12,7 @@ use oxrdf::vocab::rdf;
 use oxrdf::{Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 
 use self::literal::XmlLiteral;
-use self::tag::{Attributes, Checked, Evidence, RDF, Scope, evidence_of, iri_of};
+use self::tag::{Attributes, Checked, Evidence, RDF, Scope, iri_of};
 use super::error::{ExtractError, Result};
 use super::harvest::{Harvest, Mark};
 use super::media::Syntax;
@@ -24,6 +24,7 @@ pub fn read(source: impl BufRead, base: &str, claimed: Option<Syntax>, harvest: 
     let errors = harvest.syntax_errors;
     let mut parser = Parser {
         xml: xml::Reader::new(source),
+        beginning: harvest.mark(),
         harvest,
         document: Scope::new(base),
         open: Vec::new(),
@@ -50,9 +51,11 @@ pub fn read(source: impl BufRead, base: &str, claimed: Option<Syntax>, harvest: 
         }
     }
     match parser.evidence {
-        Evidence::Certain => Ok(()),
+        Evidence::Certain | Evidence::Likely => Ok(()),
         Evidence::Claimed if parser.harvest.syntax_errors == errors => Ok(()),
-        Evidence::None | Evidence::Claimed => Err(ExtractError::no_data("the body is XML, but not RDF/XML")),
+        Evidence::None | Evidence::Possible | Evidence::Claimed => {
+            Err(ExtractError::no_data("the body is XML, but not RDF/XML"))
+        }
     }
 }
 
@@ -66,6 +69,7 @@ enum Frame {
         subject: Option<NamedOrBlankNode>,
         members: u64,
         is_bare: bool,
+        start: Mark,
     },
     Property(Box<Statement>, Content),
     /// Part of a bad statement, which has been counted.
@@ -93,6 +97,7 @@ enum Content {
 struct Parser<'a, 'h, R> {
     xml: xml::Reader<R>,
     harvest: &'a mut Harvest<'h>,
+    beginning: Mark,
     document: Scope,
     open: Vec<(Scope, Frame)>,
     /// The triples inside each open `rdf:parseType="Triple"`.
@@ -125,10 +130,12 @@ impl<R: BufRead> Parser<'_, '_, R> {
         let is_root = element.name.within(RDF) == Some("RDF");
         self.harvest.spend(scope.expansion_of(&element))?;
         let mut is_lone_node = false;
+        self.evidence = self.evidence.with(&element);
         if is_root {
+            self.leave_envelope();
             self.evidence = Evidence::Certain;
         } else if self.open.is_empty() && self.evidence == Evidence::None {
-            self.evidence = evidence_of(&element, self.is_claimed);
+            self.evidence = Evidence::of_root(&element, self.is_claimed, self.xml.binds(RDF));
             is_lone_node = self.evidence != Evidence::None;
         }
         let frame = match self.open.last_mut().map(|(_, frame)| frame) {
@@ -142,7 +149,7 @@ impl<R: BufRead> Parser<'_, '_, R> {
                 self.harvest.spend(literal.text.len() - before)?;
                 return outcome.or_else(|reason| self.abandon_literal(depth, &reason));
             }
-            Some(Frame::Node { subject, members, is_bare }) => {
+            Some(Frame::Node { subject, members, is_bare, .. }) => {
                 *is_bare = false;
                 let predicate = if element.name.within(RDF) == Some("li") {
                     *members += 1;
@@ -169,7 +176,21 @@ impl<R: BufRead> Parser<'_, '_, R> {
         Ok(())
     }
 
+    /// Takes back what was read of a root that looked like a node, and holds an `rdf:RDF`.
+    fn leave_envelope(&mut self) {
+        let is_in_a_literal = matches!(self.open.last(), Some((_, Frame::Property(_, Content::Xml(_)))));
+        if self.evidence.is_tentative()
+            && !is_in_a_literal
+            && !self.harvest.has_committed_since(self.beginning)
+        {
+            self.harvest.undo(self.beginning);
+            self.open.iter_mut().for_each(|(_, frame)| *frame = Frame::Foreign);
+            self.quoted.clear();
+        }
+    }
+
     fn node(&mut self, element: Element, scope: &Scope) -> Result<Frame> {
+        let start = self.harvest.mark();
         let attributes = Attributes::sort(element.attributes, scope);
         let class = (element.name.within(RDF) != Some("Description")).then(|| iri_of(&element.name));
         let names = [attributes.id.map(Into::into), attributes.about.map(Into::into), attributes.node_id];
@@ -200,7 +221,7 @@ impl<R: BufRead> Parser<'_, '_, R> {
         Ok(if subject.is_none() && is_bare && element.name.namespace.is_none() {
             Frame::Skipped
         } else {
-            Frame::Node { subject, members: 0, is_bare }
+            Frame::Node { subject, members: 0, is_bare, start }
         })
     }
 
@@ -242,8 +263,9 @@ impl<R: BufRead> Parser<'_, '_, R> {
         let content = match attributes.parse_type.as_deref() {
             Some("Resource") => {
                 let node = NamedOrBlankNode::from(self.harvest.anonymous_node());
+                let start = statement.start;
                 self.state(statement, node.clone().into())?;
-                return Ok(Frame::Node { subject: Some(node), members: 0, is_bare: false });
+                return Ok(Frame::Node { subject: Some(node), members: 0, is_bare: false, start });
             }
             Some("Collection") => Content::Collection(Vec::new()),
             Some("Triple") if !scope.is_rdf_12 => return Ok(Frame::Skipped),
@@ -337,15 +359,35 @@ impl<R: BufRead> Parser<'_, '_, R> {
             };
         }
         match self.open.pop() {
+            Some((_, frame)) if is_implied => self.give_up_unclosed(frame),
             None | Some((_, Frame::Foreign | Frame::Skipped)) => Ok(()),
-            // All that came after the missing tag was read one level too deep.
-            Some(_) if is_implied => Err(self.xml.error("an element that ends here lacks its end tag")),
             Some((scope, Frame::Property(statement, content))) => match self.object(content, &scope)? {
                 Some(object) => self.state(*statement, object),
                 None => Ok(()),
             },
             Some((_, Frame::Root | Frame::Node { .. })) => Ok(()),
         }
+    }
+
+    /// All that came after a missing end tag was read one level too deep, so it is taken back.
+    fn give_up_unclosed(&mut self, frame: Frame) -> Result<()> {
+        const REASON: &str = "an element that ends here lacks its end tag";
+        let parent = self.open.last().map(|(_, parent)| parent);
+        if matches!(parent, Some(Frame::Root)) {
+            self.harvest.note_gap(format!("line {}: {REASON}", self.xml.line()));
+        }
+        let start = match frame {
+            Frame::Foreign | Frame::Skipped => return Ok(()),
+            Frame::Root => None,
+            Frame::Node { start, .. } => Some(start),
+            Frame::Property(statement, content) => {
+                self.quoted.pop_if(|_| matches!(content, Content::TripleTerm));
+                Some(statement.start)
+            }
+        };
+        let start = start.filter(|&start| !self.harvest.has_committed_since(start));
+        self.harvest.roll_back(start.ok_or_else(|| self.xml.error(REASON))?);
+        if matches!(parent, Some(Frame::Property(..))) { self.abandon(REASON) } else { self.skip(REASON) }
     }
 
     fn object(&mut self, content: Content, scope: &Scope) -> Result<Option<Term>> {

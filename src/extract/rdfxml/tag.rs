@@ -8,6 +8,7 @@ use oxrdf::{BaseDirection, Literal, NamedNode, NamedOrBlankNode};
 use crate::extract::error::Result;
 use crate::extract::xml::{Element, Name, Text, XML};
 use crate::extract::{limits, terms};
+use crate::mend;
 
 pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
 const ITS: &str = "http://www.w3.org/2005/11/its";
@@ -88,7 +89,7 @@ impl Scope {
 
     pub fn literal(&self, text: String) -> Checked<Literal> {
         let Some(language) = self.language.as_deref() else { return Ok(Literal::new_simple_literal(text)) };
-        terms::tagged_literal(text, language, self.direction.filter(|_| self.is_rdf_12))
+        mend::tagged_literal(text, language, self.direction.filter(|_| self.is_rdf_12))
     }
 }
 
@@ -174,19 +175,43 @@ impl Attributes {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Evidence {
     None,
+    /// The root looks like a node, and RDF's namespace is declared.
+    Possible,
     /// Only the media type says so, which is believed of a flawless document.
     Claimed,
+    /// One of those two, with more to show for it. The root may yet turn out to be an envelope for `rdf:RDF`.
+    Likely,
     Certain,
 }
 
-/// What a root other than `rdf:RDF` shows. The document's one node may stand alone.
-pub fn evidence_of(root: &Element, is_claimed: bool) -> Evidence {
-    let mut names = root.attributes.iter().map(|(name, _)| name).chain([&root.name]);
-    if names.any(|name| name.within(RDF).is_some()) {
-        Evidence::Certain
-    } else if is_claimed && root.name.namespace.as_ref().is_some_and(|it| it.ends_with(['/', '#'])) {
-        Evidence::Claimed
-    } else {
-        Evidence::None
+impl Evidence {
+    /// What a root other than `rdf:RDF` shows. The document's one node may stand alone.
+    pub fn of_root(root: &Element, is_claimed: bool, declares_rdf: bool) -> Self {
+        let may_be_a_class = root.name.namespace.as_ref().is_some_and(|it| it.ends_with(['/', '#']));
+        match (is_claimed, declares_rdf) {
+            _ if uses_rdf(root) => Self::Certain,
+            _ if !may_be_a_class => Self::None,
+            (true, true) => Self::Likely,
+            (true, false) => Self::Claimed,
+            (false, true) if root.name.local().starts_with(char::is_uppercase) => Self::Possible,
+            (false, _) => Self::None,
+        }
     }
+
+    pub fn with(self, element: &Element) -> Self {
+        if matches!(self, Self::Possible | Self::Claimed) && uses_rdf(element) { Self::Likely } else { self }
+    }
+
+    pub fn is_tentative(self) -> bool {
+        !matches!(self, Self::None | Self::Certain)
+    }
+}
+
+fn uses_rdf(element: &Element) -> bool {
+    element
+        .attributes
+        .iter()
+        .map(|(name, _)| name)
+        .chain([&element.name])
+        .any(|name| name.within(RDF).is_some())
 }

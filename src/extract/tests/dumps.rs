@@ -116,8 +116,16 @@ fn an_archive_gives_its_rdf_files_each_with_its_own_blank_nodes() {
     }
     assert_eq!(cause(read_dump(zip(&files[..1]), 1 << 20)), "no RDF");
     let cut = zip(&[files[1], ("c.rdf", &xml.as_bytes()[..xml.len() - 8])]);
-    assert!(read_dump(cut, 1 << 20).unwrap_err().to_string().contains("c.rdf"));
+    let (triples, report) = read_dump(cut, 1 << 20).unwrap();
+    assert_eq!(canonical(&triples), graph("[] :p 1 ."));
+    assert!(report.gap.unwrap().contains("c.rdf"));
     assert_eq!(cause(read_dump(zip(&[files[1]; 1]), 10)), "past a limit");
+}
+
+#[test]
+fn half_a_character_costs_no_json_dump() {
+    let text = format!(r#"[{{"@id": "s", "x:p": ["{}", "cut\ud83d"]}}]"#, r"\ud83d\ude00".repeat(20_000));
+    assert_eq!(graph_of(text), graph(&format!(":s <x:p> '{}', 'cut\u{FFFD}' .", "😀".repeat(20_000))));
 }
 
 #[test]

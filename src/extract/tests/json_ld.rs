@@ -16,7 +16,7 @@ fn page(blocks: &[&str]) -> String {
 fn a_fault_costs_its_statement() {
     let faults = [
         r#""p": {"@id": "http://a b"}"#,
-        r#""p": {"@value": "x", "@language": "en_US"}"#,
+        r#""p": {"@value": "x", "@language": "{lang}"}"#,
         r#""p": {"@value": "x", "@language": 5}"#,
         r#""p": {"@value": "x", "@type": "http://a b"}"#,
         r#""p": {"@value": "x", "@type": 5}"#,
@@ -39,6 +39,12 @@ fn slips_that_leave_no_doubt_are_forgiven() {
                 "_:a :p _:a .",
                 0,
             ),
+            (
+                r#"{"@id": "s?a[]", "x:p": {"@value": "x", "@language": "en_US"}}"#,
+                "<s?a%5B%5D> <x:p> 'x'@en-us .",
+                0,
+            ),
+            ("/* by hand */ {\"@id\": \"s\", \"x:p\": \"a\nC:\\dir\",}}", r":s <x:p> 'a\nC:\\dir' .", 0),
             (r#"{"@id": "s", "@type": "T", "undefined": {"@id": "t", "x:p": 1}}"#, ":s a :T .", 0),
             (
                 "{\"@id\": \"s\", \"@type\": \"T\"}\n{\"@id\": \"t\", \"@type\": \"T\"}",
@@ -125,12 +131,40 @@ fn plain_json_takes_its_context_from_a_link_header() {
 }
 
 #[test]
-fn a_context_answered_as_html_is_found_by_its_link() {
+fn a_context_is_found_by_a_link_or_in_a_page_and_not_in_any_page() {
     let links = [r#"</c.jsonld>; rel="alternate"; type="application/ld+json""#.to_owned()];
-    let alternate =
-        |content_type| context_alternate(&Document { links: &links, ..document(b"", content_type) });
-    assert_eq!(alternate("text/html").as_deref(), Some("http://example.org/c.jsonld"));
-    assert_eq!(alternate(JSON_LD), None);
+    let find = |text: &str, media_type, links| {
+        find_context(&Document { links, ..document(text.as_bytes(), media_type) }).ok()
+    };
+    let (context, about_the_site) =
+        (r#"{"@context": {"p": "x:p"}}"#, r#"{"@context": "other", "name": "site"}"#);
+    let here = |text: &str| Some(ContextAnswer::Here(text.into()));
+    let linked = || Some(ContextAnswer::Elsewhere("http://example.org/c.jsonld".to_owned()));
+    assert_eq!(find("", "text/html", &links), linked());
+    assert_eq!(find(context, JSON_LD, &links), here(context));
+    assert_eq!(find("<link rel=alternate href=c.jsonld>", "text/html", &[]), linked());
+    assert_eq!(find(&page(&[about_the_site, context]), "text/html", &[]), here(context));
+    let profile = "application/ld+json;profile=http://www.w3.org/ns/json-ld#context";
+    let marked = page(&[context]) + &page(&[about_the_site]).replace(JSON_LD, profile);
+    assert_eq!(find(&marked, "text/html", &[]), here(about_the_site));
+    assert_eq!(find(&page(&[about_the_site]), "text/html", &[]), None);
+    assert_eq!(find(r#"{"error": "busy"}"#, JSON_LD, &[]), None);
+}
+
+#[test]
+fn a_node_that_cannot_be_expanded_costs_no_other() {
+    let mut known = Contexts::default();
+    known.insert("http://example.org/down".into(), Err("timeout".into()));
+    for (context, errors, has_gap) in [("5", 1, false), (r#""down""#, 0, true)] {
+        let nodes = format!(
+            r#"[{{"@id": "s", "@type": "T", "x:p": {{"@id": "_:n"}}}}, {{"@context": {context}, "x:p": 1}}, {{"@id": "_:n", "@type": "T"}}]"#
+        );
+        for text in [format!(r#"{{"@context": {VOCABULARY}, "@graph": {nodes}}}"#), nodes] {
+            let extracted = extract(&document(text.as_bytes(), JSON_LD), &known).unwrap();
+            assert_eq!(canonical(&extracted.triples), graph(":s a :T ; <x:p> [ a :T ] ."), "{text}");
+            assert_eq!((extracted.syntax_errors, extracted.gap.is_some()), (errors, has_gap));
+        }
+    }
 }
 
 fn wrapper(context: &str, select: Option<&str>) -> Wrapper {

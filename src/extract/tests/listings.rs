@@ -37,6 +37,40 @@ fn indexes_and_lists_are_sitemaps_and_error_pages_are_not() {
 }
 
 #[test]
+fn prefixes_feeds_and_a_missing_end_tag_cost_no_entry() {
+    let day = "a 2024-03-05T00:00:00Z";
+    for (text, bad_entries) in [
+        (
+            "<m:urlset><url><i:loc>/i</i:loc><loc>/a</loc><lastmod>2024-03-05</lastmod></url><url><loc>/b</loc></url></m:urlset>",
+            0,
+        ),
+        (
+            "<urlset><s:url><s:loc>/a</s:loc><lastmod>2024-03-05</lastmod><s:url><loc>/b</loc></s:url><url><loc>x:y</loc></url></urlset>",
+            1,
+        ),
+        (
+            r#"<rss><channel><link>/</link><item><atom:link href="/x"/><link>/a</link><pubDate>Tue, 05 Mar 2024 00:00:00 GMT</pubDate></item>
+               <item><guid>http://example.org/b</guid></item><item><guid isPermaLink="false">http://example.org/c</guid></item></channel></rss>"#,
+            0,
+        ),
+        (
+            "<rdf:RDF><item><link>/a</link><dc:date>2024-03-05</dc:date></item><item><link>/b</link></item></rdf:RDF>",
+            0,
+        ),
+        (
+            r#"<feed><link href="/"/><entry><link rel="edit" href="/e"/><link href="/a"/><published>2020</published>
+               <updated>2024-03-05T00:00:00Z</updated></entry><entry><link rel="alternate" href="b"/></entry></feed>"#,
+            0,
+        ),
+    ] {
+        let sitemap = sitemap::parse(text.as_bytes(), BASE, 10_000).unwrap();
+        assert_eq!(entries(&sitemap.pages), [day, "b"], "{text}");
+        assert_eq!(sitemap.bad_entries, bad_entries);
+    }
+    assert_eq!(cause(sitemap::parse(rdf_xml("<e:T/>").as_bytes(), BASE, 10_000)), "no RDF");
+}
+
+#[test]
 fn a_description_lists_each_dataset_once() {
     let prefixes = "PREFIX v: <http://rdfs.org/ns/void#> PREFIX d: <http://www.w3.org/ns/dcat#> PREFIX t: <http://purl.org/dc/terms/>";
     for (description, expected) in [

@@ -25,7 +25,7 @@ fn half_a_name_is_never_a_name() {
         "<http://a/<b>c>",
         "<http://unclosed",
         "<http://a/\"q\">",
-        "\"x\"@en_US",
+        "\"x\"@en-",
         "\"x\"@@",
         "\"x\"^^x:y",
         "\"x\"^^",
@@ -79,6 +79,23 @@ fn a_fault_costs_only_the_triples_that_it_leaves_in_doubt() {
         ],
         turtle,
     );
+}
+
+#[test]
+fn a_term_whose_meaning_is_plain_is_respelt() {
+    let cases = [
+        ("<http://a/?y[]=1|2>", "<http://a/?y%5B%5D=1%7C2>"),
+        (r#""[x]"@zh-classical"#, "'[x]'@lzh"),
+        (r#""x"@en_US--ltr"#, "'x'@en-us--ltr"),
+        (r#""\uD83D\uDE00 \\uD83D"@en"#, r"'😀 \\uD83D'@en"),
+        (r"<http://a/\uD840\uDC00>", "<http://a/𠀀>"),
+    ];
+    for (object, expected) in cases {
+        let text = format!("<http://example.org/s> <http://example.org/p> {object} .\n");
+        for media_type in [TURTLE, "application/n-triples", ""] {
+            assert_cases(&[(&text, &format!(":s :p {expected} ."), 0)], |text| read(text, media_type));
+        }
+    }
 }
 
 #[test]

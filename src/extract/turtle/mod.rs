@@ -4,9 +4,11 @@
 
 mod guard;
 mod recovery;
+mod spelling;
 mod statements;
 mod tokens;
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
@@ -130,7 +132,7 @@ impl Reader {
             (self.syntax, self.braces) = (Syntax::N3, Braces::Formulae);
         }
         harvest.allow(text.len());
-        Recovery { text, reader: self, harvest }.run()
+        Recovery { text: &spelling::mended(text), reader: self, harvest }.run()
     }
 
     fn read_lines(&mut self, text: &str, harvest: &mut Harvest) -> Result<()> {
@@ -141,7 +143,7 @@ impl Reader {
         let is_turtle = has_turtle_directive(text);
         for (index, line) in text.lines().enumerate().take_while(|_| !is_turtle) {
             for line in line.trim_start_matches('\u{FEFF}').split('\r') {
-                if let Err(reason) = self.parse_quads(line, harvest)? {
+                if let Err(reason) = self.parse_line(line, harvest)? {
                     refuse_php_message(line)?;
                     harvest.skip(|| format!("line {}: {reason}", self.lines_read + index + 1))?;
                 }
@@ -201,6 +203,14 @@ impl Reader {
             guard::check(text, 0)?;
         }
         self.take_all(NQuadsParser::new().for_slice(text), harvest)
+    }
+
+    fn parse_line(&mut self, line: &str, harvest: &mut Harvest) -> Result<Attempt> {
+        let attempt = self.parse_quads(line, harvest)?;
+        match attempt.is_err().then(|| spelling::mended(line)) {
+            Some(Cow::Owned(line)) => self.parse_quads(&line, harvest),
+            _ => Ok(attempt),
+        }
     }
 
     /// Text of unknown type can turn out to be N-Quads after a start without graph names.

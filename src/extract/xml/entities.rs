@@ -20,6 +20,8 @@ pub struct Entities {
     /// None for an entity that holds markup.
     values: HashMap<String, Option<Rc<str>>>,
     expanded: usize,
+    /// The first half of a character that Java has written as two references.
+    high_surrogate: Option<u16>,
     pub bytes_read: usize,
 }
 
@@ -55,8 +57,15 @@ impl Entities {
             };
             if let Some(predefined) = resolve_xml_entity(name) {
                 text.push_str(predefined);
-            } else if let Some(character) = character(name) {
+            } else if let Some(character) = code(name).and_then(char::from_u32) {
                 text.push(character);
+            } else if let Some(Ok(half)) = code(name).map(u16::try_from) {
+                match (self.high_surrogate.take(), half) {
+                    (_, ..0xDC00) => self.high_surrogate = Some(half),
+                    (high, _) => {
+                        *text += &String::from_utf16_lossy(&Vec::from_iter(high.into_iter().chain([half])))
+                    }
+                }
             } else if let Some(value) = self.values.get(name).cloned().flatten() {
                 self.account(&value, depth)?;
                 if let Err(reason) = self.expand_into(text, &value, depth + 1)? {
@@ -86,9 +95,9 @@ impl Entities {
     }
 }
 
-fn character(name: &str) -> Option<char> {
+fn code(name: &str) -> Option<u32> {
     let number = name.strip_prefix('#')?;
     let code =
         number.strip_prefix(['x', 'X']).map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16));
-    char::from_u32(code.ok()?).filter(|&character| character != '\0')
+    code.ok().filter(|&code| code != 0)
 }

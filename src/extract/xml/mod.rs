@@ -91,6 +91,11 @@ impl Namespaces {
         Some(element)
     }
 
+    /// How many elements an end tag closes.
+    fn closed_by(&self, name: &str) -> Option<usize> {
+        Some(1 + self.open.iter().rev().take(UNCLOSED).position(|(element, _)| element == name)?)
+    }
+
     pub fn depth(&self) -> usize {
         self.open.len()
     }
@@ -117,6 +122,11 @@ impl<R: BufRead> Reader<R> {
 
     pub fn line(&self) -> usize {
         self.line
+    }
+
+    /// Whether some prefix stands for the namespace at this point.
+    pub fn binds(&self, namespace: &str) -> bool {
+        self.tree.namespaces.bound.values().any(|stack| stack.last().is_some_and(|it| **it == *namespace))
     }
 
     pub fn bytes_read(&self) -> usize {
@@ -147,6 +157,12 @@ impl<R: BufRead> Reader<R> {
             limits::check_statement(end.saturating_sub(self.tree.entities.bytes_read))?;
             self.tree.entities.bytes_read = end;
             let event = match raw {
+                // In `a < b</p>` the parser takes all up to the `>` for a tag.
+                Ok(Raw::Start(tag)) if !tag.starts_with(|c: char| c.is_alphabetic() || "_:".contains(c)) => {
+                    let name = tag.rsplit_once("</").map(|(_, name)| name.trim_end());
+                    self.closing = name.and_then(|name| self.tree.namespaces.closed_by(name)).unwrap_or(0);
+                    Event::Text(Err("a `<` stands in text".to_owned()))
+                }
                 Ok(Raw::Start(tag)) => Event::Start(self.tree.open(&tag)?),
                 Ok(Raw::Empty(tag)) => {
                     self.closing = 1;
@@ -154,11 +170,10 @@ impl<R: BufRead> Reader<R> {
                 }
                 Ok(Raw::End(tag)) => {
                     let name = tag.name().0;
-                    let mut open = self.tree.namespaces.open.iter().rev().take(UNCLOSED);
-                    let Some(unclosed) = open.position(|(element, _)| element == name) else {
+                    let Some(closing) = self.tree.namespaces.closed_by(name) else {
                         return Ok(Some(Event::Text(Err(format!("</{name}> closes nothing")))));
                     };
-                    self.closing = unclosed + 1;
+                    self.closing = closing;
                     continue;
                 }
                 Ok(Raw::Text(text)) => Event::Text(Ok(text.xml10_content().into_owned())),

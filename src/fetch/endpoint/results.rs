@@ -3,6 +3,7 @@
 //! Oxigraph's parser refuses a whole answer for one bad IRI, and every answer with one of Virtuoso's
 //! blank node labels. Here terms are checked later, a row at a time.
 
+use oxrdf::vocab::rdf;
 use oxrdf::{BaseDirection, Literal, NamedNode, Term, Triple};
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
@@ -10,6 +11,7 @@ use quick_xml::{Reader, XmlVersion};
 use serde::Deserialize;
 
 use super::blank_nodes::Scope;
+use crate::mend;
 
 /// Of triple terms in XML. The JSON parser has a limit of its own.
 const MAX_DEPTH: usize = 32;
@@ -87,7 +89,7 @@ impl Row {
 impl Value {
     fn to_term(&self, scope: &Scope) -> Option<Term> {
         Some(match self {
-            Self::Uri { value } => NamedNode::new(value).ok()?.into(),
+            Self::Uri { value } => iri(value)?.into(),
             Self::Bnode { value } => scope.node(value).into(),
             Self::Literal { value, datatype, language, direction } => {
                 let language = language.as_deref().filter(|language| !language.is_empty());
@@ -105,22 +107,29 @@ fn literal(
     language: Option<&str>,
     direction: Option<&str>,
 ) -> Option<Literal> {
-    let directional =
-        |language, direction| Literal::new_directional_language_tagged_literal(value, language, direction);
-    match (language, direction, datatype) {
-        (Some(language), Some("ltr"), _) => directional(language, BaseDirection::Ltr).ok(),
-        (Some(language), Some("rtl"), _) => directional(language, BaseDirection::Rtl).ok(),
-        (Some(language), ..) => Literal::new_language_tagged_literal(value, language).ok(),
-        (None, _, Some(datatype)) => Some(Literal::new_typed_literal(value, NamedNode::new(datatype).ok()?)),
-        (None, _, None) => Some(Literal::new_simple_literal(value)),
+    let direction = match direction {
+        Some("ltr") => Some(BaseDirection::Ltr),
+        Some("rtl") => Some(BaseDirection::Rtl),
+        _ => None,
+    };
+    match (language, datatype.filter(|datatype| *datatype != rdf::LANG_STRING.as_str())) {
+        (Some(language), _) => mend::tagged_literal(value.to_owned(), language, direction).ok(),
+        (None, Some(datatype)) => Some(Literal::new_typed_literal(value, iri(datatype)?)),
+        (None, None) => Some(Literal::new_simple_literal(value)),
     }
+}
+
+fn iri(text: &str) -> Option<NamedNode> {
+    mend::resolve(None, text).ok().map(NamedNode::from)
 }
 
 pub fn parse(body: &[u8]) -> Result<Vec<Row>, String> {
     let (text, ..) = encoding_rs::UTF_8.decode(body);
     let rows = match text.trim_start() {
         xml if xml.starts_with('<') => parse_xml(xml).map_err(|error| error.to_string()),
-        json => parse_json(json).map_err(|error| error.to_string()),
+        json => parse_json(json)
+            .or_else(|_| parse_json(&mend::surrogates(json)))
+            .map_err(|error| error.to_string()),
     }?;
     if !rows.is_empty() && rows.iter().all(|row| row.p.is_none()) {
         return Err("it does not bind the variables that were asked for".to_owned());
