@@ -5,7 +5,7 @@ import re
 from harness import Bench, Command, Figures, online, require, run
 
 # A sample belongs to the filter if any frame of its stack does.
-FILTER_FRAME = re.compile(r"ldcrawl::(typing|crawler::sift)::")
+FILTER_FRAME = re.compile(r"ldcrawl::(typing|crawler::types::filter)::")
 
 
 def run_unit_benchmark(bench: Bench, name: str) -> None:

@@ -12,6 +12,7 @@ import crawls
 import daemon
 import internals
 import politeness
+import publishers
 import ratios
 import views
 from harness import Bench
@@ -22,6 +23,7 @@ SCENARIOS: list[Callable[[Bench], None]] = [
     crawls.scale,
     views.views,
     politeness.politeness,
+    publishers.publishers,
     internals.frontier,
     daemon.queries,
     daemon.revisits,

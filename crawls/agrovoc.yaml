@@ -20,7 +20,6 @@ limits:
   documents: 300
 
 types:
-  discover: false
   ontologies:
     - http://www.w3.org/2004/02/skos/core
 

@@ -1,17 +1,15 @@
 # Keeps the people who were born in Kazakhstan within 100 km of Almaty.
-prefix dbpedia: <http://dbpedia.org/resource/>
-prefix dbp: <http://dbpedia.org/ontology/>
 
-from named dbpedia:Almaty
-from named dbpedia:Kazakhstan
+from named dbr:Almaty
+from named dbr:Kazakhstan
 
 # The centre: one pair of coordinates.
 select $centreLat, $centreLong
-where graph dbpedia:Almaty { dbpedia:Almaty geo:lat $centreLat ; geo:long $centreLong }
+where graph dbr:Almaty { dbr:Almaty geo:lat $centreLat ; geo:long $centreLong }
 
 # Every place in the country.
 do select $place
-where graph dbpedia:Kazakhstan { $place dbp:location dbpedia:Kazakhstan }
+where graph dbr:Kazakhstan { $place dbo:location dbr:Kazakhstan }
 from named $place
 
 # Only a place that is near enough gets past this.
@@ -21,5 +19,5 @@ where
   haversine($lat, $long, $centreLat, $centreLong) < 100
 
 do select $person
-where graph $place { $person dbp:birthPlace $place }
+where graph $place { $person dbo:birthPlace $place }
 from named $person

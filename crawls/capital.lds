@@ -1,8 +1,6 @@
 # Keeps Kazakhstan and its capital.
-prefix dbpedia: <http://dbpedia.org/resource/>
-prefix dbp: <http://dbpedia.org/ontology/>
 
-from named dbpedia:Kazakhstan
+from named dbr:Kazakhstan
 select $capital
-where graph dbpedia:Kazakhstan { dbpedia:Kazakhstan dbp:capital $capital }
+where graph dbr:Kazakhstan { dbr:Kazakhstan dbo:capital $capital }
 from named $capital

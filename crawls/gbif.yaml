@@ -32,9 +32,6 @@ wrappers:
       family: dwc:family
       genus: dwc:genus
 
-types:
-  discover: false
-
 revisit:
   default: 30d
   max: 180d

@@ -3,10 +3,6 @@
 #   ldcrawl crawl crawls/kazakhstan.yaml
 #   ldcrawl query 'SELECT ?city { dbr:Kazakhstan dbo:capital ?city }'
 
-prefixes:
-  dbr: http://dbpedia.org/resource/
-  dbo: http://dbpedia.org/ontology/
-
 seeds:
   - dbr:Kazakhstan
 
@@ -18,19 +14,10 @@ follow:
 limits:
   documents: 12
 
-# These documents use hundreds of properties, and discovering the range of each costs a look-up.
-# Naming the ranges that matter keeps the crawl short.
+# Each term of the ontology is looked up for its range. A range given here comes first.
 types:
-  discover: false
   ranges:
-    dbo:capital: xsd:anyURI
-    dbo:largestCity: xsd:anyURI
-    dbo:currency: xsd:anyURI
-    dbo:demonym: xsd:string
     dbo:populationTotal: xsd:integer
-    dbo:populationDensity: xsd:decimal
-    dbo:areaTotal: xsd:decimal
-    dbo:foundingDate: xsd:date
     geo:lat: xsd:decimal
     geo:long: xsd:decimal
 

@@ -1,13 +1,15 @@
-# Finds a property that points at Kazakhstan and whose English description speaks of a location,
-# and keeps its definition.
-prefix dbpedia: <http://dbpedia.org/resource/>
-prefix dbp: <http://dbpedia.org/ontology/>
+# Keeps the definition of each property that points at Kazakhstan. Where its English description speaks
+# of a location, it also keeps one thing that is located there.
 
-from named dbp:
-from named dbpedia:Kazakhstan
-select $property, $description, $thing
-where
-  graph dbpedia:Kazakhstan { $thing $property dbpedia:Kazakhstan }
-  graph dbp: { $property rdfs:label $description } union graph dbp: { $property rdfs:comment $description }
-  langMatches($description, en) && regex($description, location)
+from named dbr:Kazakhstan
+do select $property
+where graph dbr:Kazakhstan { $anything $property dbr:Kazakhstan }
+
+# DBpedia's ontology as a whole lacks many terms, so each is asked for by its own URI.
 from named $property
+select $description, $thing
+where
+  graph $property { $property rdfs:label $description } union graph $property { $property rdfs:comment $description }
+  graph dbr:Kazakhstan { $thing $property dbr:Kazakhstan }
+  langMatches($description, en) && regex($description, location)
+from named $thing

@@ -6,10 +6,6 @@
 
 dataset: wikidata
 
-prefixes:
-  wd: http://www.wikidata.org/entity/
-  wdt: http://www.wikidata.org/prop/direct/
-
 seeds:
   - wd:Q232 # Kazakhstan
   - wd:Q813 # Kyrgyzstan
@@ -20,12 +16,6 @@ seeds:
 follow:
   paths: [wdt:P36] # capital
 
-# An entity's URI redirects through an address that Wikidata's robots.txt closes. The addresses with a
-# file extension are open, so those are fetched. Each graph is still named after its entity.
-wrappers:
-  - match: http://www.wikidata.org/entity/{id}
-    api: https://www.wikidata.org/wiki/Special:EntityData/{id}.ttl
-
 politeness:
   connections: 1
 
@@ -33,8 +23,8 @@ politeness:
 # http:
 #   contact: mailto:you@example.org
 
+# Wikidata publishes no ranges for its properties.
 types:
-  discover: false
   ranges:
     wdt:P36: xsd:anyURI # capital
     wdt:P1082: xsd:decimal # population

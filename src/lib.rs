@@ -20,6 +20,8 @@ mod path;
 mod plan;
 mod prefixes;
 mod priority;
+mod publishers;
+mod referent;
 mod report;
 mod revisit;
 mod script;

@@ -79,6 +79,14 @@ impl<K: Hash + Eq, V> Cache<K, V> {
         self.entries.get(key).map(|(value, _)| value)
     }
 
+    /// The value's weight must not change.
+    pub fn get_mut<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> Option<&mut V>
+    where
+        K: Borrow<Q>,
+    {
+        self.entries.get_mut(key).map(|(value, _)| value)
+    }
+
     pub fn insert(&mut self, key: K, value: V, weight: usize) {
         self.remove(&key);
         self.entries.put(key, (value, weight));

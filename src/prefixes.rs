@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::publishers;
+
 const BUILT_IN: [(&str, &str); 9] = [
     ("dcterms", "http://purl.org/dc/terms/"),
     ("foaf", "http://xmlns.com/foaf/0.1/"),
@@ -32,7 +34,14 @@ impl Prefixes {
     }
 
     pub fn get(&self, prefix: &str) -> Option<&str> {
-        self.0.get(prefix).map(String::as_str)
+        let usual = || publishers::prefixes().find(|&(known, _)| known == prefix).map(|(_, iri)| iri);
+        self.0.get(prefix).map(String::as_str).or_else(usual)
+    }
+
+    /// All that a user may write. Those of the publisher notes are read, but never written out.
+    pub fn readable(&self) -> impl Iterator<Item = (&str, &str)> {
+        let usual = publishers::prefixes().filter(|(prefix, _)| !self.0.contains_key(*prefix));
+        self.iter().chain(usual.map(|(prefix, iri)| -> (&str, &str) { (prefix, iri) }))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -76,5 +85,14 @@ mod tests {
         assert_eq!(prefixes.expand("http://example.org/"), None);
         assert_eq!(prefixes.shorten("http://xmlns.com/foaf/0.1/name"), "foaf:name");
         assert_eq!(prefixes.shorten("http://schema.org/a/b"), "<http://schema.org/a/b>");
+    }
+
+    #[test]
+    fn a_declared_prefix_hides_that_of_a_publisher() {
+        let mut prefixes = Prefixes::default();
+        assert_eq!(prefixes.expand("dbp:x").as_deref(), Some("http://dbpedia.org/property/x"));
+        prefixes.insert("dbp", "http://example.org/");
+        assert_eq!(prefixes.expand("dbp:x").as_deref(), Some("http://example.org/x"));
+        assert_eq!(prefixes.readable().filter(|&(prefix, _)| prefix == "dbp").count(), 1);
     }
 }

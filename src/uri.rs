@@ -1,6 +1,6 @@
 //! The two forms of a name: the IRI as the data spells it, and the URL that goes on the wire.
 
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use url::{Position, Url};
 
 /// IRIs longer than this are never fetched. Servers refuse them, and only crawler traps make them.
@@ -43,6 +43,53 @@ pub fn valid_iri(spelling: &str, url: &Url) -> String {
     let escaped = format!("{origin}{}", utf8_percent_encode(rest, FORBIDDEN));
     // Only a stray percent sign can still be wrong.
     if oxiri::Iri::parse(escaped.as_str()).is_ok() { escaped } else { escaped.replace('%', "%25") }
+}
+
+/// The IRI with its non-ASCII characters written out, as data usually spells it.
+pub fn readable(iri: &str) -> String {
+    let decoded = decode(iri, |byte| !byte.is_ascii());
+    decoded.filter(|decoded| oxiri::Iri::parse(decoded.as_str()).is_ok()).unwrap_or_else(|| iri.to_owned())
+}
+
+/// The IRI's other percent-encodings, and its http or https twin in each of them.
+pub fn other_spellings(iri: &str) -> Vec<String> {
+    const PUNCTUATION: &AsciiSet = &CONTROLS.add(b'(').add(b')').add(b',').add(b'\'').add(b'!').add(b'*');
+    let is_optional =
+        |byte: u8| !byte.is_ascii() || byte.is_ascii_alphanumeric() || b"(),'!*~-._".contains(&byte);
+    let plain = decode(iri, is_optional).unwrap_or_else(|| iri.to_owned());
+    let encoded = [CONTROLS, PUNCTUATION].map(|set| utf8_percent_encode(&plain, set).to_string());
+    let mut spellings = vec![iri.to_owned(), plain, readable(&encoded[1])];
+    spellings.extend(encoded);
+    let twins: Vec<_> = spellings.iter().filter_map(|spelling| twin(spelling)).collect();
+    let mut others = Vec::new();
+    for spelling in spellings.into_iter().chain(twins) {
+        if spelling != iri && !others.contains(&spelling) {
+            others.push(spelling);
+        }
+    }
+    others
+}
+
+/// The same IRI over https if it is over http, and the reverse.
+pub fn twin(iri: &str) -> Option<String> {
+    let secure = iri.strip_prefix("http://").map(|rest| format!("https://{rest}"));
+    secure.or_else(|| Some(format!("http://{}", iri.strip_prefix("https://")?)))
+}
+
+/// Decodes the escapes of some bytes. `None` if that gives no UTF-8.
+fn decode(iri: &str, is_decoded: impl Fn(u8) -> bool) -> Option<String> {
+    let mut parts = iri.split('%');
+    let mut bytes = parts.next()?.as_bytes().to_vec();
+    for part in parts {
+        let escaped = format!("%{part}");
+        let decoded: Vec<_> = percent_decode_str(&escaped).collect();
+        bytes.extend(if decoded.first().is_some_and(|&byte| is_decoded(byte)) {
+            decoded
+        } else {
+            escaped.into()
+        });
+    }
+    String::from_utf8(bytes).ok()
 }
 
 fn uppercase_escapes(iri: &str) -> String {

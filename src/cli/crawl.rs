@@ -4,16 +4,15 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use indicatif::{ProgressBar, ProgressStyle};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::args::{Crawl, Data};
+use super::progress::Progress;
 use super::summary::Summary;
-use crate::crawler::{Crawler, Endings, Lifetime, Plans, Tally};
+use crate::crawler::{Crawler, Endings, Lifetime, Plans};
 use crate::home::{Home, Owner};
 use crate::ledger::State;
-use crate::plan::Plan;
-use crate::terminal::{dated, grouped, inert};
+use crate::terminal::dated;
 use crate::time::Timestamp;
 
 #[derive(Debug, thiserror::Error)]
@@ -81,7 +80,7 @@ fn run_pass(
     // A second Ctrl-C need not wait for the last write: the next run makes up for it.
     runtime.spawn(async { tokio::signal::ctrl_c().await.map(|()| signal_hook::low_level::exit(130)) });
     crawler.stop();
-    summary.tally = tally(&crawler);
+    summary.tally = crawler.tally();
     summary.has_run = !crawler.monitors().is_empty();
     runtime.shutdown_background();
     std::iter::from_fn(|| endings.try_recv().ok()).try_for_each(|ending| ending).and(result)
@@ -101,78 +100,12 @@ async fn watch(crawler: &Crawler, plans: &Plans, endings: &mut Endings) -> anyho
                 ending?;
                 running -= 1;
             }
-            _ = ticks.tick(), if !progress.bar.is_hidden() => progress.show(),
+            _ = ticks.tick(), if progress.is_shown() => progress.show(),
             _ = interrupt.recv() => return Err(Interrupted.into()),
             _ = terminate.recv() => return Err(Interrupted.into()),
         }
     }
     Ok(())
-}
-
-fn tally(crawler: &Crawler) -> Tally {
-    crawler.monitors().values().fold(Tally::default(), |sum, monitor| sum.plus(&monitor.tally()))
-}
-
-/// A line on the terminal. Where stderr is none, it shows nothing.
-struct Progress<'a> {
-    bar: ProgressBar,
-    crawler: &'a Crawler,
-    plans: &'a Plans,
-    due: u64,
-    next_count: Instant,
-    has_advised: bool,
-}
-
-impl<'a> Progress<'a> {
-    fn new(crawler: &'a Crawler, plans: &'a Plans) -> Self {
-        let style = ProgressStyle::with_template("{spinner} {elapsed:>3}  {wide_msg}");
-        let bar =
-            ProgressBar::new_spinner().with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
-        let bar = bar.with_finish(indicatif::ProgressFinish::AndClear);
-        Self { bar, crawler, plans, due: 0, next_count: Instant::now(), has_advised: false }
-    }
-
-    fn show(&mut self) {
-        if let Some(cause) = self.crawler.monitors().values().find_map(|monitor| monitor.pause()) {
-            return self.bar.set_message(format!("paused: {}", inert(&cause)));
-        }
-        let (began, tally) = (Instant::now(), tally(self.crawler));
-        if began >= self.next_count {
-            let horizon = Timestamp::now();
-            let due = |plan: &Plan| {
-                let dataset = self.crawler.owner().open_dataset(&plan.dataset)?;
-                dataset.read_ledger(|ledger| Ok(ledger.count_due(&plan.name, horizon)?)).ok()
-            };
-            self.due = self.plans.iter().filter_map(due).sum();
-            // Counting a long queue takes a while, and must not slow the crawl.
-            self.next_count = Instant::now() + (began.elapsed() * 20).max(Duration::from_millis(400));
-        }
-        if !self.has_advised
-            && tally.stored > 0
-            && tally.vocabulary_look_ups >= 10
-            && self.bar.elapsed().as_secs() >= 10
-        {
-            self.has_advised = true;
-            self.bar.println(
-                "Each new property is looked up, politely, to learn its range; `types: {discover: false}` skips that.\n\
-                 What is stored can be queried already, and Ctrl-C loses nothing.",
-            );
-        }
-        let counts = [
-            (tally.stored, "stored"),
-            (tally.triples, "triples"),
-            (self.due, "to go"),
-            (tally.unchanged, "unchanged"),
-            (tally.rejected, "rejected"),
-            (tally.failed, "failed"),
-            (tally.blocked, "blocked"),
-            (tally.vocabulary_look_ups, "vocabulary look-ups"),
-        ];
-        let shown = counts.iter().enumerate().filter(|&(n, &(count, _))| n < 3 || count > 0);
-        let parts: Vec<_> = shown.map(|(_, &(count, what))| format!("{} {what}", grouped(count))).collect();
-        self.bar.set_message(parts.join(" · "));
-        self.bar.tick();
-    }
 }
 
 /// A run has failed if its plans have starting points and none of them gave a document.

@@ -1,9 +1,10 @@
-//! `status`, `explain` and `types`, which read only the ledger.
+//! `status`, `explain` and `types`, which need only the ledger.
 
 use std::io::Write;
 
 use super::args::{Data, Output};
 use super::show;
+use crate::home::Dataset;
 use crate::report::{Explanation, Status, TypeTable};
 
 pub fn status(data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -12,7 +13,15 @@ pub fn status(data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Resul
 }
 
 pub fn explain(uri: &str, data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Result<()> {
-    show(&Explanation::of(&data.home().read_ledger(&data.name())?, uri)?, output, out)
+    let ledger = data.home().read_ledger(&data.name())?;
+    let mut explanation = Explanation::of(&ledger, uri)?;
+    if explanation.graph.is_some() {
+        let add = |dataset: &Dataset| explanation.add_referent(&ledger, &*dataset.graphs.snapshot()?);
+        if let Err(error) = data.home().read(&data.name(), add) {
+            tracing::warn!("only the records could be read: {error:#}");
+        }
+    }
+    show(&explanation, output, out)
 }
 
 pub fn types(suggest: bool, data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Result<()> {

@@ -13,6 +13,7 @@ mod manage;
 mod manual;
 mod migrate;
 mod notify;
+mod progress;
 mod query;
 mod serve;
 mod summary;

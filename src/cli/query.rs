@@ -16,6 +16,8 @@ use crate::history::Published;
 use crate::path::Automaton;
 use crate::plan::{Plan, has_extension, read_text};
 use crate::prefixes::Prefixes;
+use crate::publishers;
+use crate::referent::stored_referent;
 use crate::report::Records;
 use crate::store::{NoAliases, Snapshot, export, results, sparql};
 
@@ -103,7 +105,8 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
         Err(_) if *fetch => Prefixes::default(),
         ledger => ledger?.prefixes()?,
     };
-    let start = NamedNode::new(prefixes.resolve(uri))
+    let iri = prefixes.resolve(uri);
+    let start = NamedNode::new(publishers::resource_shown_at(&iri).unwrap_or(iri))
         .ok()
         .filter(|iri| iri.as_str().contains('/') || iri.as_str().starts_with("urn:"))
         .ok_or_else(|| {
@@ -114,11 +117,19 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
         .map_err(|error| Diagnostic::new(format!("bad path: {error}")))?;
     if *fetch {
         let mut plan = Plan::from_uris(&[start.as_str().to_owned()])?;
-        (plan.follow.paths, plan.dataset, plan.prefixes) = (Some(automaton), data.name(), prefixes);
+        plan.follow.paths = Some(automaton);
+        plan.dataset = data.name();
+        plan.prefixes = prefixes;
         crawl::crawl(Plans::new(vec![plan])?, data, false, crate::crawler::DEFAULT_MEMORY).into_result()?;
     }
+    let referent = data.home().read(&data.name(), |dataset| {
+        dataset.read_ledger(|ledger| stored_referent(ledger, &*dataset.graphs.snapshot()?, start.as_str()))
+    })?;
+    let referent = referent.and_then(|iri| NamedNode::new(iri).ok()).filter(|referent| *referent != start);
+    let from = |node: NamedNode| format!("{{ {node} {path}\n?node }}");
+    let patterns: Vec<_> = [start].into_iter().chain(referent).map(from).collect();
     answer(
-        &format!("SELECT DISTINCT ?node {{ {start} {path}\n?node }} ORDER BY ?node"),
+        &format!("SELECT DISTINCT ?node {{ {} }} ORDER BY ?node", patterns.join(" UNION ")),
         data,
         *format,
         memory.options(),

@@ -11,6 +11,8 @@ use crate::report::{failure_table, holes};
 use crate::terminal::{counted, dated, inert, shell_word};
 use crate::time::Timestamp;
 
+const SEEDS_SHOWN: usize = 10;
+
 #[derive(Default, Serialize)]
 pub struct Summary {
     #[serde(flatten)]
@@ -135,8 +137,20 @@ impl Summary {
             .map(|(count, noun, what)| format!("{} {what}", counted(count, noun)))
             .chain(limit)
             .chain(pauses)
+            .chain(unmentioned(&tally.unmentioned))
             .collect()
     }
+}
+
+fn unmentioned(seeds: &[String]) -> Option<String> {
+    let (shown, rest) = seeds.split_at(seeds.len().min(SEEDS_SHOWN));
+    let mut line = format!(
+        "{} not mentioned by the document that it leads to, so perhaps misspelt:",
+        counted(seeds.len() as u64, "seed")
+    );
+    line.extend(shown.iter().map(|seed| format!("\n    {}", inert(seed))));
+    line.extend((!rest.is_empty()).then_some("\n    and more, which --json lists"));
+    (!seeds.is_empty()).then_some(line)
 }
 
 /// The alternate form, `{:#}`, leaves out what to type next, as does a run that failed with nothing to show.

@@ -85,6 +85,11 @@ pub enum Effect {
         until: Timestamp,
         postponed: Option<(PlanId, UriId)>,
     },
+    /// The pattern by which URIs in this folder were guessed has failed.
+    GuessesInDoubt {
+        host: HostId,
+        folder: String,
+    },
     /// A listing says when a URI last changed.
     Modified {
         uri: UriId,

@@ -282,6 +282,7 @@ impl Engine {
                 }
                 Effect::Declared(uri) => types.learn_from(cx, &uri)?,
                 Effect::Modified { uri, at, horizon } => catalogue.note_modification(cx, uri, at, horizon)?,
+                Effect::GuessesInDoubt { host, folder } => catalogue.recheck_guesses(cx, host, &folder)?,
                 Effect::LinksWait { plan, uri, properties } => types.hurry(cx, plan, uri, &properties)?,
                 Effect::ScopeComplete { plan, removes_unreached } => {
                     visits.cancel(cx, |_, uri| Ok(!cx.ledger.plans_reaching(uri.id)?.is_empty()))?;
@@ -391,6 +392,7 @@ impl Engine {
         tally.visiting = 0;
         tally.unfollowed = Default::default();
         tally.unmatched.clear();
+        tally.unmentioned.clear();
         self.runs.iter().for_each(|run| run.add_to(&mut tally));
         drop(tally);
         drop(self.visits);

@@ -35,6 +35,8 @@ pub struct Tally {
     pub local_fault: Option<String>,
     /// Sentences on the `select`s of scripts that found nothing.
     pub unmatched: Vec<String>,
+    /// Seeds that their own documents never mention.
+    pub unmentioned: Vec<String>,
     #[serde(skip)]
     pub visiting: u64,
 }
@@ -63,6 +65,7 @@ impl Tally {
             },
             local_fault: self.local_fault.or_else(|| other.local_fault.clone()),
             unmatched: [self.unmatched, other.unmatched.clone()].concat(),
+            unmentioned: [self.unmentioned, other.unmentioned.clone()].concat(),
             visiting: self.visiting + other.visiting,
         }
     }

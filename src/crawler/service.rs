@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::job::{Environment, Event, Job};
-use super::monitor::Monitor;
+use super::monitor::{Monitor, Tally};
 use super::outage::is_transient;
 use super::plan_run::{Lifetime, type_settings};
 use super::supervisor::supervise;
@@ -126,6 +126,15 @@ impl Crawler {
     /// The monitors of the datasets that have plans. They last through a change of plans.
     pub fn monitors(&self) -> BTreeMap<DatasetName, Arc<Monitor>> {
         self.monitors.lock().clone()
+    }
+
+    /// What all its datasets have done so far.
+    pub fn tally(&self) -> Tally {
+        self.monitors().values().fold(Tally::default(), |sum, monitor| sum.plus(&monitor.tally()))
+    }
+
+    pub fn hosts(&self) -> &Hosts {
+        &self.environment.network.hosts
     }
 
     pub fn is_turning(&self) -> bool {

@@ -95,6 +95,13 @@ impl Fetcher {
         }
     }
 
+    /// Whether the URL is over http, and its host has asked for https alone.
+    pub fn must_be_secured(&self, url: &Url) -> bool {
+        self.0.settings.shortcuts
+            && url.scheme() == "http"
+            && self.0.network.hosts.get(host_of(url)).is_https_only()
+    }
+
     /// [`Self::send`], on through redirects.
     pub async fn follow(&self, request: Request, max_redirects: usize) -> Result<Response, FetchError> {
         self.follow_with(request, max_redirects, |_, _| ()).await
@@ -199,6 +206,9 @@ impl Call<'_> {
         request.cookies.store(&request.url, response.headers());
         let status = response.status();
         tracing::trace!(host = host.name, path = request.url.path(), status = status.as_u16(), "answered");
+        let hsts =
+            response.headers().get(http::header::STRICT_TRANSPORT_SECURITY).filter(|_| caller.is_https);
+        hsts.and_then(|value| value.to_str().ok()).inspect(|header| host.note_hsts(header));
         if let Some(pause) = retry::pause(status, response.headers()) {
             host.pause(pause);
             if let Some(peers) = peers {

@@ -52,6 +52,7 @@ pub struct Host {
 struct State {
     pace: Pace,
     paused_until: Option<Instant>,
+    https_only_until: Option<Instant>,
     on_the_wire: usize,
     /// Since when an answer has been awaited without a byte arriving.
     silent_since: Option<Instant>,
@@ -123,6 +124,20 @@ impl Host {
             return Err(FetchError::Paused { host: self.name.clone(), until: self.clock.now() + wait });
         }
         Ok(())
+    }
+
+    /// Takes in a `Strict-Transport-Security` header that came over https (RFC 6797).
+    pub fn note_hsts(&self, header: &str) {
+        let mut directives = header.split(';').filter_map(|directive| directive.split_once('='));
+        let max_age = directives.find(|(name, _)| name.trim().eq_ignore_ascii_case("max-age"));
+        if let Some(seconds) = max_age.and_then(|(_, value)| value.trim().trim_matches('"').parse().ok()) {
+            self.state.lock().https_only_until =
+                Some(Instant::now() + Duration::from_secs(seconds).min(FOREVER));
+        }
+    }
+
+    pub fn is_https_only(&self) -> bool {
+        self.state.lock().https_only_until.is_some_and(|until| until > Instant::now())
     }
 
     pub fn pause(&self, length: Duration) {

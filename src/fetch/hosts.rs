@@ -8,8 +8,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::Peers;
 use super::host::Host;
+use super::{Peers, Settings};
 use crate::time::{Clock, Timestamp};
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(30);
@@ -49,6 +49,15 @@ impl Hosts {
 
     pub fn paused_until(&self, host: &str, now: Timestamp) -> Option<Timestamp> {
         self.get(host).pause_left().map(|left| now + left)
+    }
+
+    /// The least time that politeness takes for so many requests.
+    pub fn time_for(&self, host: &str, requests: u64, settings: &Settings) -> Duration {
+        let host = self.get(host);
+        let crawl_delay = if settings.robots { host.robots.crawl_delay() } else { Duration::ZERO };
+        let delay = settings.delay_for(&host.name).max(crawl_delay);
+        let pause = host.pause_left().unwrap_or_default();
+        delay.saturating_mul(requests.try_into().unwrap_or(u32::MAX)).saturating_add(pause)
     }
 
     pub(super) fn get(&self, name: &str) -> Arc<Host> {

@@ -16,6 +16,8 @@ pub struct Settings {
     /// Requests in progress to one host.
     pub connections: usize,
     pub robots: bool,
+    /// Whether redirects that can be foreseen are skipped.
+    pub shortcuts: bool,
     /// Where several patterns match, the most specific one wins.
     pub hosts: Vec<(HostPattern, HostOverride)>,
     pub contact: Option<String>,
@@ -84,6 +86,7 @@ impl Default for Settings {
             delay: Duration::from_secs(1),
             connections: 2,
             robots: true,
+            shortcuts: true,
             hosts: Vec::new(),
             contact: None,
             concurrency: 256,

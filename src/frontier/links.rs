@@ -1,10 +1,11 @@
 //! The links of a document, by the `predicates` and `classes` of a plan.
 
+use oxrdf::Triple;
 use oxrdf::vocab::rdf;
-use oxrdf::{NamedOrBlankNode, Term, Triple};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::plan::Follow;
+use crate::referent::ends;
 use crate::skolem::is_skolem;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,18 +42,6 @@ pub fn is_on_the_web(iri: &str) -> bool {
     iri.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("http"))
         && !is_skolem(iri)
         && iri != rdf::NIL.as_str()
-}
-
-fn ends(triple: &Triple) -> (Option<&str>, Option<&str>) {
-    let subject = match &triple.subject {
-        NamedOrBlankNode::NamedNode(node) => Some(node.as_str()),
-        NamedOrBlankNode::BlankNode(_) => None,
-    };
-    let object = match &triple.object {
-        Term::NamedNode(node) => Some(node.as_str()),
-        _ => None,
-    };
-    (subject, object)
 }
 
 /// The resources of the plan's classes, with the blank nodes that hang on them, such as list cells.

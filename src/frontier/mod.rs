@@ -58,6 +58,8 @@ pub struct Frontier {
     id: PlanId,
     plan: Arc<Plan>,
     refreshed_at: Timestamp,
+    /// The pass under way takes what was fetched before this, also if that joins the scope only now.
+    due_if_fetched_before: Timestamp,
     lanes: Lanes,
     quota: Option<Quota>,
     /// The URIs that were handed out, each with its host and whether it counts towards the quota.
@@ -78,6 +80,7 @@ impl Frontier {
             id,
             plan: Arc::clone(&plan),
             refreshed_at: Timestamp::default(),
+            due_if_fetched_before: Timestamp::default(),
             lanes: Lanes::default(),
             quota: None,
             out: FxHashMap::default(),
@@ -109,6 +112,10 @@ impl Frontier {
 
     pub fn refreshed_at(&self) -> Timestamp {
         self.refreshed_at
+    }
+
+    pub fn take_those_fetched_before(&mut self, time: Timestamp) {
+        self.due_if_fetched_before = time;
     }
 
     /// The resource, if it is known to be in scope at this depth or less. A quick test that may miss.
@@ -176,7 +183,7 @@ impl Frontier {
                 fetch.has_headers_for(url) || (uri.state == State::Failed && !fetch.headers.is_empty());
             // One that is blocked was never asked for, and the rules that blocked it may be what changed.
             let is_due = uri.state == State::Blocked
-                || fetched_at < self.refreshed_at
+                || fetched_at < self.refreshed_at.max(self.due_if_fetched_before)
                 || (is_in_another_scope && has_a_key);
             uri.next_visit = (!is_due).then(|| next_visit.min(fetched_at + self.plan.revisit.max));
             if uri.next_visit != Some(next_visit) {

@@ -66,7 +66,7 @@ fn a_uri_keeps_its_record(ledger: &Ledger) {
     let uri = queue(ledger, plan(ledger), "http://example.org/Köln", 0);
     let failure =
         Some(Failure { cause: "HTTP 500".into(), message: "'); DROP TABLE uris; -- ?1 $1 \u{1f600}".into() });
-    let redirects = vec![Redirect { status: 303, location: "http://example.org/\0".into() }];
+    let redirects = vec![Redirect::new(303, "http://example.org/\0")];
     let saved =
         UriRecord { state: State::Failed, failure, redirects, fetched_at: Some(Timestamp(i64::MAX)), ..uri };
     ledger.save_uri(&saved).unwrap();

@@ -43,7 +43,7 @@ use sqlite::Sqlite;
 pub use timeline::{Growth, Revisits};
 pub use totals::{Failures, HostTotals, Totals};
 pub use upkeep::Stamp;
-pub use uris::{Failure, Redirect, Retention, Role, State, UriRecord};
+pub use uris::{Failure, Redirect, Retention, Role, Shortcut, State, UriRecord};
 use workers::Membership;
 pub use workers::Update;
 

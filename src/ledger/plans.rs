@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::sql::{Json, Row};
 use super::{Ledger, PlanId, Result, Role};
 use crate::prefixes::Prefixes;
+use crate::publishers;
 use crate::time::Timestamp;
 use crate::typing::{self, Declaration, Mode, Rules, Type};
 use crate::uri::wire_url;
@@ -33,6 +34,8 @@ pub struct PlanTypes {
     pub ranges: BTreeMap<String, Type>,
     pub ontology_files: Vec<(String, BTreeMap<String, Declaration>)>,
     pub remote_ontologies: Vec<String>,
+    #[serde(default)]
+    pub ignores_publishers: bool,
 }
 
 /// Identifies one plan's part of the queue, until that is built afresh.
@@ -145,7 +148,9 @@ impl Ledger {
         let built_in = Prefixes::default();
         let mut all = built_in.clone();
         for own in self.rows("SELECT prefixes FROM plans ORDER BY run_at", &[], Row::take_json::<Prefixes>)? {
-            for (prefix, namespace) in own.iter().filter(|&(prefix, iri)| built_in.get(prefix) != Some(iri)) {
+            for (prefix, namespace) in
+                own.iter().filter(|&(prefix, iri)| !built_in.iter().any(|it| it == (prefix, iri)))
+            {
                 all.insert(prefix, namespace);
             }
         }
@@ -160,6 +165,11 @@ impl Ledger {
             })?;
         let settings = plans.last().map(|(_, types)| types.settings).unwrap_or_default();
         let mut rules = Rules::new(settings.mode, settings.repair);
+        if plans.last().is_none_or(|(_, types)| !types.ignores_publishers) {
+            for (property, kind) in publishers::widenings() {
+                rules.set_widening(property, Type::parse(kind, &Prefixes::default()).map_err(|_| LedgerError::Corrupt("publisher note"))?);
+            }
+        }
         for (name, types) in plans {
             for (property, range) in types.ranges {
                 rules.set_planned(&property, range, &name);

@@ -166,10 +166,12 @@ impl Ledger {
         Ok(had_some || !all.is_empty())
     }
 
+    /// A vocabulary that has moved to https may declare only a term's twin.
     pub fn declaration(&self, document: DocumentId, property: &str) -> Result<Option<Declaration>> {
         self.row(
-            "SELECT declaration FROM declarations WHERE document = ?1 AND property = ?2",
-            &[&document, &property],
+            "SELECT declaration FROM declarations WHERE document = ?1 AND property IN (?2, ?3)
+             ORDER BY property = ?3 LIMIT 1",
+            &[&document, &property, &crate::uri::twin(property).unwrap_or_default()],
             Row::take_json,
         )
     }
@@ -186,11 +188,13 @@ impl Ledger {
         self.values("SELECT iri FROM properties WHERE look_up = ?1", &[&uri])
     }
 
-    /// What each property's own document declares about it.
+    /// What each property's own document declares about its twin, and then about it.
     pub fn discovered(&self) -> Result<Vec<(String, Option<Declaration>)>> {
         self.rows(
             "SELECT iri, declaration FROM properties JOIN uris ON uris.id = look_up
-             JOIN declarations ON declarations.document = uris.document AND property = iri",
+             JOIN declarations ON declarations.document = uris.document
+              AND property IN (iri, 'https' || SUBSTR(iri, 5), 'http' || SUBSTR(iri, 6))
+             ORDER BY property = iri",
             &[],
             read_declaration,
         )

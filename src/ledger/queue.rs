@@ -187,13 +187,15 @@ impl Ledger {
         )
     }
 
-    /// How many URIs of a plan are due by `horizon`.
-    pub fn count_due(&self, plan: &str, horizon: Timestamp) -> Result<u64> {
-        let count = self.value(
-            "SELECT COUNT(*) FROM queue WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND due <= ?2",
-            &[&plan, &horizon],
-        );
-        Ok(count?.unwrap_or(0))
+    /// For each host, how many URIs of a plan are due by `horizon`, and how many of those are look-ups.
+    pub fn count_due(&self, plan: &str, horizon: Timestamp) -> Result<Vec<(String, u64, u64)>> {
+        self.rows(
+            "SELECT hosts.name, COUNT(*), COUNT(uris.id) FROM queue JOIN hosts ON hosts.id = queue.host
+             LEFT JOIN uris ON tier = ?3 AND uris.id = uri AND role = ?4
+             WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND due <= ?2 GROUP BY hosts.name",
+            &[&plan, &horizon, &Tier::Support, &Role::Vocabulary],
+            |row| Ok((row.take()?, row.take()?, row.take()?)),
+        )
     }
 
     /// Of the seeds, dumps and endpoints of a plan: one that is stored, else one that failed, else any.

@@ -5,6 +5,7 @@ use url::Url;
 
 use super::sql::{Json, Row, coded_enum};
 use super::{DocumentId, HostId, Ledger, LedgerError, PlanId, Result, Tier, UriId};
+use crate::publishers;
 use crate::store::Aliases;
 use crate::time::Timestamp;
 use crate::uri::{host_of, wire_url};
@@ -100,6 +101,30 @@ coded_enum! {
 pub struct Redirect {
     pub status: u16,
     pub location: String,
+    /// Why the hop was taken without asking.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shortcut: Option<Shortcut>,
+}
+
+impl Redirect {
+    pub fn new(status: u16, location: &str) -> Self {
+        Self { status, location: location.to_owned(), shortcut: None }
+    }
+
+    /// It has the status that browsers show for a redirect of their own.
+    pub fn guessed(shortcut: Shortcut, location: &str) -> Self {
+        Self { shortcut: Some(shortcut), ..Self::new(307, location) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Shortcut {
+    Hsts,
+    /// Other URIs of the folder have led that way.
+    Pattern,
+    /// A publisher note gives the address.
+    Note,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -225,6 +250,12 @@ impl Ledger {
         self.values("SELECT id FROM uris WHERE host = ?1", &[&host])
     }
 
+    /// The URIs on a host whose last visit went by a pattern, and that are not due already.
+    pub fn guessed_uris(&self, host: HostId) -> Result<Vec<UriRecord>> {
+        let sql = select_uris!("WHERE host = ?1 AND next_visit IS NOT NULL AND redirects LIKE ?2");
+        self.rows(sql, &[&host, &r#"%"shortcut":"pattern"%"#], read_uri)
+    }
+
     pub fn ensure_uri(&self, url: &Url, iri: &str, role: Role) -> Result<UriRecord> {
         if let Some(record) = self.find_uri(url, role)? {
             return Ok(record);
@@ -336,6 +367,8 @@ impl Aliases for Ledger {
              UNION ALL SELECT graph FROM documents WHERE url = ?1 AND graph IS NOT NULL LIMIT 1",
             &[&wire_url(iri)?.as_str()],
         );
-        graph.inspect_err(|error| tracing::warn!(%error, "an alias could not be resolved")).ok()?
+        let graph =
+            graph.inspect_err(|error| tracing::warn!(%error, "an alias could not be resolved")).ok()?;
+        graph.or_else(|| self.graph_of(&publishers::resource_shown_at(iri)?))
     }
 }

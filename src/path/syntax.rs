@@ -122,7 +122,7 @@ impl Parser<'_> {
     }
 
     fn unknown_prefix(&self, prefix: &str) -> String {
-        match nearest(prefix, self.prefixes.iter().map(|(known, _)| known)) {
+        match nearest(prefix, self.prefixes.readable().map(|(known, _)| known)) {
             Some(known) => format!("unknown prefix `{prefix}`; did you mean `{known}`?"),
             None => format!("unknown prefix `{prefix}`; declare it under a plan's `prefixes`"),
         }

@@ -89,7 +89,7 @@ fn unprefixed(text: &str, prefixes: &Prefixes) -> Result<String, Diagnostic> {
     if ["http", "https", "localhost"].contains(&scheme.as_str()) || prefix.contains('.') {
         return Err(not_an_iri());
     }
-    let help = match nearest(prefix, prefixes.iter().map(|(known, _)| known)) {
+    let help = match nearest(prefix, prefixes.readable().map(|(known, _)| known)) {
         Some(known) => {
             format!("did you mean `{known}`? If not, declare `{prefix}` under a plan's `prefixes`")
         }

@@ -27,6 +27,7 @@ pub const PLAN: Keys = Keys {
         "unreached",
         "history",
         "namespaces",
+        "publishers",
         "follow",
         "limits",
         "politeness",
@@ -45,7 +46,7 @@ pub const LIMITS: Keys = Keys {
     names: &["documents", "documents-per-host", "document-size", "dump-size", "redirects"],
 };
 pub const POLITENESS: Keys =
-    Keys { section: "politeness", names: &["delay", "connections", "robots", "hosts"] };
+    Keys { section: "politeness", names: &["delay", "connections", "robots", "shortcuts", "hosts"] };
 pub const HOST: Keys = Keys { section: "politeness.hosts", names: &["delay", "connections"] };
 pub const HTTP: Keys = Keys {
     section: "http",

@@ -34,7 +34,7 @@ use crate::namespaces::Namespaces;
 use crate::prefixes::Prefixes;
 use crate::revisit;
 use crate::script::Script;
-use crate::{extract, fetch};
+use crate::{extract, fetch, publishers};
 use field::{Field, Section};
 
 /// A plan in which every value is checked, every prefixed name expanded and every file read.
@@ -58,6 +58,8 @@ pub struct Plan {
     pub history: Option<Duration>,
     /// `follow` and `types` have been rewritten by them, as the data will be.
     pub namespaces: Namespaces,
+    /// Whether the built-in notes on publishers apply.
+    pub publishers: bool,
     pub follow: Follow,
     pub limits: Limits,
     pub fetch: fetch::Settings,
@@ -126,6 +128,11 @@ impl Plan {
         Ok(plans)
     }
 
+    /// The first wrapper that matches an IRI, with the URL that it gives.
+    pub fn wrapper_for(&self, iri: &str) -> Option<(&extract::Wrapper, String)> {
+        self.wrappers.iter().find_map(|wrapper| Some((wrapper, wrapper.api_url(iri)?)))
+    }
+
     fn empty(name: String) -> Self {
         Self {
             name,
@@ -142,6 +149,7 @@ impl Plan {
             unreached: Unreached::default(),
             history: None,
             namespaces: Namespaces::default(),
+            publishers: true,
             follow: Follow::default(),
             limits: Limits::default(),
             fetch: fetch::Settings::default(),
@@ -164,6 +172,7 @@ impl Plan {
             field.choice(&[("keep", Unreached::Keep), ("remove", Unreached::Remove)])
         })?;
         self.history = plan.get("history").map(read_history).transpose()?;
+        plan.set("publishers", &mut self.publishers, Field::flag)?;
 
         let prefixes = &self.prefixes;
         let web_iri = |field: Field| field.parse(|text| iri::web(text, prefixes));
@@ -197,7 +206,7 @@ impl Plan {
     fn compile(&mut self, source: Source) -> Result<(), Diagnostic> {
         let script = Script::compile(source, &self.prefixes, &self.types.rules(&self.name))?;
         for (prefix, namespace) in script.prefixes().iter() {
-            if self.is_ad_hoc || self.prefixes.get(prefix).is_none() {
+            if self.is_ad_hoc || self.prefixes.iter().all(|(known, _)| known != prefix) {
                 self.prefixes.insert(prefix, namespace);
             }
         }
@@ -211,6 +220,13 @@ impl Plan {
 
     /// Drops repeated IRIs, and lets the address guard pass the hosts that the plan names itself.
     fn finish(mut self) -> Self {
+        let mut seeds = std::mem::take(&mut self.seeds);
+        for seed in seeds.iter_mut().filter(|seed| self.publishers && self.wrapper_for(seed).is_none()) {
+            if let Some(resource) = publishers::resource_shown_at(seed) {
+                *seed = resource;
+            }
+        }
+        self.seeds = seeds;
         for iris in [&mut self.seeds, &mut self.sitemaps, &mut self.dumps, &mut self.endpoints] {
             remove_repeats(iris);
         }

@@ -21,6 +21,7 @@ pub fn read(politeness: &Section, http: &Section) -> Result<Settings, Diagnostic
     politeness.set("delay", &mut settings.delay, Field::duration)?;
     politeness.set("connections", &mut settings.connections, connections)?;
     politeness.set("robots", &mut settings.robots, Field::flag)?;
+    politeness.set("shortcuts", &mut settings.shortcuts, Field::flag)?;
     for (host, values) in politeness.entries("hosts")? {
         let (pattern, values) = (host_pattern(host)?, values.section(&keys::HOST)?);
         let delay = values.get("delay").map(Field::duration).transpose()?;

@@ -7,8 +7,13 @@ use oxrdf::Triple;
 use serde::Serialize;
 
 use super::{show_term, show_triple};
-use crate::ledger::{Document, Finding, Ledger, Redirect, Result, Retention, Role, Ruling, State, UriRecord};
+use crate::ledger::{
+    Document, Finding, Ledger, Redirect, Result, Retention, Role, Ruling, Shortcut, State, UriRecord,
+};
 use crate::prefixes::Prefixes;
+use crate::publishers;
+use crate::referent::stored_referent;
+use crate::store::Snapshot;
 use crate::terminal::{counted, dated, grouped, inert};
 use crate::time::Timestamp;
 use crate::uri::wire_url;
@@ -28,6 +33,8 @@ pub struct Explanation {
     pub graph: Option<String>,
     /// The URL at the end of the redirects.
     pub document: Option<String>,
+    /// The resource that the URI stands for, if the document calls that by another name.
+    pub stands_for: Option<String>,
     /// The other URIs that lead to the document.
     pub aliases: Vec<String>,
     pub plans: Vec<String>,
@@ -98,6 +105,10 @@ impl Explanation {
                 ledger.document_at(url.as_str())?.map_or(Ok(None), |document| ledger.uri(document.owner))?
             }
         };
+        if let Some(resource) = publishers::resource_shown_at(&explanation.uri).filter(|_| uri.is_none()) {
+            let stands_for = Some(resource.clone());
+            return Ok(Self { uri: explanation.uri, stands_for, ..Self::of(ledger, &resource)? });
+        }
         if let Some(uri) = uri {
             explanation.add_uri(ledger, &uri)?;
             if let Some(document) = ledger.document_of(&uri)? {
@@ -105,6 +116,13 @@ impl Explanation {
             }
         }
         Ok(explanation)
+    }
+
+    /// Adds what only the graph can tell.
+    pub fn add_referent(&mut self, ledger: &Ledger, snapshot: &dyn Snapshot) -> anyhow::Result<()> {
+        let referent = stored_referent(ledger, snapshot, &self.uri)?.filter(|referent| *referent != self.uri);
+        self.stands_for = referent.or(self.stands_for.take());
+        Ok(())
     }
 
     pub fn is_unknown(&self) -> bool {
@@ -135,7 +153,8 @@ impl Explanation {
 
     fn add_document(&mut self, ledger: &Ledger, uri: &UriRecord, document: Document) -> Result<()> {
         if let Some(graph) = &document.graph {
-            (self.triples, self.quarantined) = (Some(document.triples), Some(document.rejected));
+            self.triples = Some(document.triples);
+            self.quarantined = Some(document.rejected);
             if uri.state == State::Stored && ledger.is_unwritten(graph)? {
                 self.state = State::Queued.name();
             }
@@ -144,14 +163,19 @@ impl Explanation {
         self.aliases =
             others.filter(|other| other.role == uri.role).take(MAX_ALIASES).map(|other| other.iri).collect();
         let header = |name| document.headers.get(name).map(str::to_owned);
-        (self.etag, self.last_modified) = (header("etag"), header("last-modified"));
-        (self.media_type, self.cache_control) = (document.headers.media_type(), header("cache-control"));
-        (self.first_seen, self.changed_at) = (Some(document.first_seen), Some(document.changed_at));
-        (self.revisits, self.changes) = (Some(document.history.visits()), Some(document.history.changes()));
-        self.incomplete = super::holes::of_document(&document);
+        self.etag = header("etag");
+        self.last_modified = header("last-modified");
+        self.media_type = document.headers.media_type();
+        self.cache_control = header("cache-control");
+        self.first_seen = Some(document.first_seen);
+        self.changed_at = Some(document.changed_at);
+        self.revisits = Some(document.history.visits());
+        self.changes = Some(document.history.changes());
         self.syntax_errors = Some(document.syntax_errors);
+        self.incomplete = super::holes::of_document(&document);
         self.first_syntax_error = document.first_error.filter(|_| document.syntax_errors > 0);
-        (self.graph, self.document) = (document.graph, Some(document.url));
+        self.graph = document.graph;
+        self.document = Some(document.url);
         ledger
             .findings_in(document.id, MAX_FINDINGS)?
             .into_iter()
@@ -225,8 +249,14 @@ impl Explanation {
             ("depth", self.depth.map(|depth| depth.to_string())),
             ("found via", self.found_via.clone()),
         ];
-        let hops =
-            self.redirects.iter().map(|hop| ("redirect", Some(format!("{} {}", hop.status, hop.location))));
+        let hops = self.redirects.iter().map(|Redirect { status, location, shortcut }| match shortcut {
+            None => ("redirect", Some(format!("{status} {location}"))),
+            Some(Shortcut::Hsts) => ("shortcut", Some(format!("{location}, since the host sends HSTS"))),
+            Some(Shortcut::Pattern) => {
+                ("shortcut", Some(format!("{location}, guessed from the host's redirects")))
+            }
+            Some(Shortcut::Note) => ("shortcut", Some(format!("{location}, by a publisher note"))),
+        });
         let after = [
             ("status", self.status.map(|status| status.to_string())),
             ("media type", self.media_type.clone()),
@@ -234,6 +264,7 @@ impl Explanation {
             ("Last-Modified", self.last_modified.clone()),
             ("Cache-Control", self.cache_control.clone()),
             ("graph", self.graph.clone()),
+            ("stands for", self.stands_for.clone()),
             ("aliases", list(&self.aliases)),
             (
                 "triples",

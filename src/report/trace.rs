@@ -109,8 +109,9 @@ fn parse_term(text: &str, prefixes: &Prefixes) -> Result<Term, Diagnostic> {
     if text.matches("<<").count() > MAX_TRIPLE_TERMS {
         return Err(mistake(&"it is nested too deeply"));
     }
-    let parser =
-        prefixes.iter().try_fold(TurtleParser::new(), |parser, (name, iri)| parser.with_prefix(name, iri));
+    let parser = prefixes
+        .readable()
+        .try_fold(TurtleParser::new(), |parser, (name, iri)| parser.with_prefix(name, iri));
     let statement = format!("<urn:s> <urn:p> {text} .");
     let triples: Result<Vec<_>, _> = parser.map_err(|error| mistake(&error))?.for_slice(&statement).collect();
     let [triple] = <[Triple; 1]>::try_from(triples.map_err(|error| mistake(&error.message()))?)

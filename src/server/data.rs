@@ -14,10 +14,11 @@ use super::protocol::{Reader, Source};
 use super::{App, Problem, blocking, views};
 use crate::history::Published;
 use crate::home::Dataset;
+use crate::ledger::Ledger;
 use crate::plan::DatasetName;
 use crate::prefixes::Prefixes;
 use crate::report::{Explanation, Records, Status, TypeTable};
-use crate::store::NoAliases;
+use crate::store::{Graphs, NoAliases};
 
 pub fn routes() -> Router<App> {
     Router::new()
@@ -109,7 +110,13 @@ async fn explain(
     Chosen(dataset): Chosen,
     Query(Subject { uri }): Query<Subject>,
 ) -> Result<Json<Explanation>, Problem> {
-    blocking(move || dataset.read_ledger(|ledger| Ok(Json(Explanation::of(ledger, &uri)?)))).await
+    let explain = move |ledger: &Ledger, graphs: &dyn Graphs| {
+        let mut explanation = Explanation::of(ledger, &uri)?;
+        // The records are still worth having while a remote store is down.
+        graphs.snapshot().map(|snapshot| explanation.add_referent(ledger, &*snapshot).ok()).ok();
+        Ok(Json(explanation))
+    };
+    blocking(move || dataset.read_ledger(|ledger| explain(ledger, &*dataset.graphs))).await
 }
 
 async fn types(Chosen(dataset): Chosen) -> Result<Json<TypeTable>, Problem> {

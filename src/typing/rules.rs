@@ -178,7 +178,6 @@ impl Rules {
     }
 
     /// Has a discovered range of the property, or one inherited from it, take `more` as well in `filter` mode.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn set_widening(&mut self, property: &str, more: Type) -> Vec<String> {
         self.update(property, |layers| layers.widening = Some(more))
     }

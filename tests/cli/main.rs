@@ -23,6 +23,7 @@ mod scripts;
 #[path = "../servers/mod.rs"]
 mod servers;
 mod sharing;
+mod shortcuts;
 mod support;
 mod systemd;
 mod trace;

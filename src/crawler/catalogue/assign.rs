@@ -61,7 +61,10 @@ pub fn assign(ledger: &Ledger, uri: &UriRecord, hop: &Hop, due: Due) -> Result<A
     let keeps_its_name = |known: &Document| {
         !is_orphaned || (hop.graph_name == GraphName::Document && known.graph.as_ref() == Some(&hop.base))
     };
-    if known.as_ref().is_some_and(|known| serves(known, hop.role, due) && keeps_its_name(known)) {
+    let is_fresh = known.as_ref().is_some_and(|known| serves(known, hop.role, due) && keeps_its_name(known));
+    // An alias may have come first, and left the owner's graph named by another `graph-name`.
+    let is_owner = known.as_ref().is_some_and(|known| known.owner == uri.id && uri.role.is_data());
+    if is_fresh && !is_owner {
         return Ok(Assignment::Fresh);
     }
     let mut role = hop.role;
@@ -89,6 +92,9 @@ pub fn assign(ledger: &Ledger, uri: &UriRecord, hop: &Hop, due: Due) -> Result<A
         }
         GraphName::Document | GraphName::Resource => Some(name_of(uri)),
     };
+    if is_fresh && known.as_ref().is_some_and(|known| known.graph == own_name) {
+        return Ok(Assignment::Fresh);
+    }
     Ok(Assignment::Fetch {
         role,
         is_alias: first_name.is_some(),

@@ -19,7 +19,7 @@ use super::edition::Counts;
 use super::effect::{Context, Effect};
 use super::outbox::Outbox;
 use super::source;
-use crate::ledger::{Document, Failure, PlanId, Result, Retention, State, UriId, UriRecord};
+use crate::ledger::{Document, Failure, HostId, PlanId, Result, Retention, State, UriId, UriRecord};
 use crate::store::{GraphDigest, triple_hash};
 use crate::terminal::counted;
 use crate::time::Timestamp;
@@ -80,6 +80,11 @@ impl Catalogue {
             }
             None => cx.ledger.save_uri(&uri),
         }
+    }
+
+    pub fn recheck_guesses(&self, cx: &Context, host: HostId, folder: &str) -> Result<()> {
+        let guessed = cx.ledger.guessed_uris(host)?.into_iter();
+        guessed.filter(|uri| uri.url.starts_with(folder)).try_for_each(|uri| make_due(cx, uri))
     }
 
     /// Brings a graph's record in line with the store, after a write whose end nobody saw.

@@ -50,6 +50,8 @@ pub struct Terms {
     pub plan: PlanId,
     pub policy: Policy,
     pub due: Due,
+    /// Whether the user has asked for it, so that nothing is to be guessed.
+    pub is_refresh: bool,
 }
 
 /// What a visit is to do at one URL.

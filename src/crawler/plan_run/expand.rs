@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use oxrdf::Triple;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::seeds::UnmentionedSeeds;
 use crate::crawler::effect::{Context, Effect};
-use crate::crawler::monitor::Unfollowed;
+use crate::crawler::monitor::Tally;
 use crate::crawler::outbox::Outbox;
 use crate::crawler::source;
 use crate::crawler::types::Types;
@@ -18,6 +19,7 @@ use crate::ledger::{
 use crate::memory::Cache;
 use crate::path::{Automaton, Walk};
 use crate::plan::Plan;
+use crate::referent::Mentions;
 use crate::time::Timestamp;
 use crate::uri::{wire_url, without_fragment};
 
@@ -43,6 +45,7 @@ pub struct Expansions {
     awaited_graphs: FxHashSet<String>,
     /// Links that were seen and not followed, by a hash of each so that it counts once.
     omissions: FxHashMap<u64, Omission>,
+    seeds: UnmentionedSeeds,
 }
 
 impl Expansions {
@@ -51,6 +54,7 @@ impl Expansions {
             recent: Cache::new(REMEMBERED_DOCUMENTS),
             awaited_graphs: FxHashSet::default(),
             omissions: FxHashMap::default(),
+            seeds: UnmentionedSeeds::default(),
         }
     }
 
@@ -76,7 +80,9 @@ impl Expansions {
         Ok(())
     }
 
-    pub fn add_to(&self, unfollowed: &mut Unfollowed) {
+    pub fn add_to(&self, tally: &mut Tally) {
+        tally.unmentioned.extend(self.seeds.found.iter().cloned());
+        let unfollowed = &mut tally.unfollowed;
         for why in self.omissions.values() {
             *match why {
                 Omission::OutOfScope => &mut unfollowed.out_of_scope,
@@ -147,6 +153,10 @@ impl Expander<'_> {
         let mut is_whole = true;
         if let Some((depth, graph)) = link_depth.at(entry.depth).zip(document.graph.as_deref()) {
             is_whole = self.follow_graph(&mut found, &document, graph, depth)?;
+        }
+
+        if entry.depth == 0 && entry.via.is_none() && uri.role == Role::Resource {
+            self.memory.seeds.check(self.cx, self.outbox, self.plan, &uri, &document)?;
         }
 
         // What still waits may be among what it led to before.
@@ -292,15 +302,25 @@ impl Expander<'_> {
         let Some(paths) = plan.follow.paths.as_ref().filter(|_| !found.entry.walks.is_empty()) else {
             return Ok(());
         };
-        let mut usable = triples;
+        let (mentions, mut usable) = (Mentions::of(triples.iter().copied()), triples);
         usable.retain(|triple| {
             !triple.object.is_literal()
                 && paths.mentions(triple.predicate.as_str())
                 && !self.types.condemns(triple)
                 && !self.must_wait(found, triple)
         });
-        let starts = Vec::from_iter(found.entry.walks.iter().cloned());
-        for (start, walks) in starts.iter().zip(paths.advance(&usable, &starts)) {
+        // A path also goes on from the resource that its URI stands for.
+        let mut origins = Vec::from_iter(&found.entry.walks);
+        let mut starts = Vec::from_iter(found.entry.walks.iter().cloned());
+        for walk in &found.entry.walks {
+            if let Some(referent) =
+                mentions.referent(&walk.0, &found.uri.redirects).filter(|it| *it != walk.0)
+            {
+                origins.push(walk);
+                starts.push((referent.to_owned(), walk.1));
+            }
+        }
+        for (start, walks) in origins.into_iter().zip(paths.advance(&usable, &starts)) {
             for walk in walks.into_iter().take(MAX_LINKS) {
                 let iri = without_fragment(&walk.0);
                 if iri != found.uri.iri

@@ -4,6 +4,7 @@ mod expand;
 mod passes;
 mod registry;
 mod script;
+mod seeds;
 mod sweep;
 
 use std::sync::Arc;
@@ -93,6 +94,8 @@ impl PlanRun {
             Some(earlier) => earlier.frontier.reopen(ledger, Arc::clone(&plan))?,
             None => Frontier::open(ledger, id, Arc::clone(&plan))?,
         };
+        frontier
+            .take_those_fetched_before(passes.due(cx.now).map(|due| due.fetched_before).unwrap_or_default());
         let mut awaited_ontologies = FxHashSet::default();
         for (role, iri) in starting_points(&plan).filter(|&(role, _)| is_new_scope || role == Role::Ontology)
         {
@@ -207,6 +210,7 @@ impl PlanRun {
         }
         self.has_nothing_due = false;
         let due = self.passes.due(cx.now);
+        self.frontier.take_those_fetched_before(due.map(|due| due.fetched_before).unwrap_or_default());
         for entry in self.frontier.entries_to_expand(&cx.ledger, EXPANSIONS_PER_TURN)? {
             // Expanding the others may have brought this one nearer to a seed.
             let Some(entry) = cx.ledger.queue_entry(entry.plan, entry.uri)? else { continue };
@@ -284,7 +288,8 @@ impl PlanRun {
             .filter_map(|run| run.passes.due(cx.now))
             .fold(due, |due, other| due.or_fetched_before(other.fetched_before));
         let due = due.or_as_old_as(policy.max).or_fetched_before(self.frontier.refreshed_at());
-        Ok((Terms { plan: self.id, policy, due }, sessions))
+        let is_refresh = uri.fetched_at.unwrap_or(due.horizon) <= self.frontier.refreshed_at();
+        Ok((Terms { plan: self.id, policy, due, is_refresh }, sessions))
     }
 
     /// Takes the next step towards a scope that holds only what the plan reaches. Returns whether it took one.
@@ -387,7 +392,7 @@ impl PlanRun {
 
     /// Adds what only the end of a run can tell.
     pub fn add_to(&self, tally: &mut Tally) {
-        self.expansions.add_to(&mut tally.unfollowed);
+        self.expansions.add_to(tally);
         tally.unfollowed.limit_reached |= self.frontier.has_reached_a_limit();
         tally.unmatched.extend(self.script.iter().flat_map(ScriptDriver::unmatched));
     }

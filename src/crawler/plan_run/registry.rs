@@ -39,6 +39,7 @@ fn save(ledger: &Ledger, plan: &Plan) -> Result<PlanId> {
         ranges: plan.types.ranges.clone(),
         ontology_files: plan.types.ontology_files.clone(),
         remote_ontologies: plan.types.remote_ontologies.clone(),
+        ignores_publishers: !plan.publishers,
     });
     let mut prefixes = plan.prefixes.clone();
     for (prefix, namespace) in plan.script.iter().flat_map(|script| script.prefixes().iter()) {
@@ -62,6 +63,8 @@ pub fn scope_digest(plan: &Plan, settings: TypeSettings) -> String {
     }
     let script = plan.script.as_ref().map(|script| script.fingerprint()).unwrap_or_default();
     digest.update(plan.follow.fingerprint().as_bytes()).update(script.as_bytes());
-    digest.update(&[plan.fetch.robots, plan.fetch.allow_private, settings.discover].map(u8::from));
+    digest.update(
+        &[plan.fetch.robots, plan.fetch.allow_private, plan.publishers, settings.discover].map(u8::from),
+    );
     digest.finalize().to_string()
 }

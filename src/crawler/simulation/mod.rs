@@ -5,6 +5,7 @@
 
 mod plans;
 mod process;
+mod publishers;
 mod store;
 mod web;
 

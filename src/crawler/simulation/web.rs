@@ -22,6 +22,7 @@ pub const SITEMAP: &str = "http://h1.example/map";
 pub const DESCRIPTION: &str = "http://h2.example/void";
 const CONTEXT: &str = "http://h1.example/context";
 const RANGES: [&str; 4] = ["xsd:integer", "xsd:string", "rdfs:Resource", "rdfs:Literal"];
+const FOLDERS: [Option<&str>; 3] = [None, Some("doc"), Some("data")];
 pub const LONGEST_PAUSE: Duration = Duration::from_hours(2);
 
 pub fn page(n: usize) -> String {
@@ -70,6 +71,8 @@ pub struct State {
     listed: (usize, usize),
     dump: Page,
     signatures: u32,
+    /// The folder to which each host redirects its pages, if it does. Former ones go on answering.
+    folders: [Option<&'static str>; HOSTS],
     last_request_to_host: HashMap<String, Timestamp>,
     pub last_request: HashMap<String, Timestamp>,
     pub shortest_gap: Duration,
@@ -92,6 +95,7 @@ impl Web {
             listed: (0, 2),
             dump: data(&mut random, 0),
             signatures: 0,
+            folders: [None, None, random.choice(FOLDERS).unwrap()],
             last_request_to_host: HashMap::new(),
             last_request: HashMap::new(),
             shortest_gap: Duration::MAX,
@@ -130,7 +134,11 @@ impl State {
     pub fn change(&mut self) -> String {
         let random = &mut self.random;
         let version = random.u32(..1000);
-        match random.u8(..20) {
+        match random.u8(..21) {
+            20 => {
+                self.folders[random.usize(..HOSTS)] = random.choice(FOLDERS).unwrap();
+                format!("folders {:?}", self.folders)
+            }
             0..3 => {
                 let health = [Health::Unreachable, Health::Erring, Health::CuttingOff, Health::Overloaded];
                 self.health = Default::default();
@@ -199,7 +207,15 @@ impl State {
             Health::CuttingOff => true,
             Health::Well => false,
         };
-        let address = url.as_str().split('?').next().unwrap();
+        let (folder, name) = url.path().rsplit_once('/').unwrap();
+        if let Some(to) = number.and_then(|n| self.folders[n])
+            && folder.is_empty()
+            && url.query().is_none()
+            && name.parse::<usize>().is_ok()
+        {
+            return Ok(reply(303, &[("location", &format!("/{to}/{name}"))], ""));
+        }
+        let address = &*format!("http://{host}/{name}");
         let mut content = match address {
             SITEMAP => {
                 let entries: String =
@@ -231,7 +247,7 @@ impl State {
                 ));
             }
             _ if address.contains("/dump-") => &self.dump,
-            _ => url.path()[1..].parse().map_or(&Page::Status(404), |n: usize| &self.pages[n]),
+            _ => name.parse().map_or(&Page::Status(404), |n: usize| &self.pages[n]),
         };
         if let (Page::SignedRedirect(signed), Some(_)) = (content, url.query()) {
             content = signed;
@@ -268,14 +284,14 @@ impl State {
 
 const PREFIXES: &str = "@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> . @prefix xsd: <http://www.w3.org/2001/XMLSchema#> .";
 
-fn reply(status: u16, headers: &[(&str, &str)], body: &str) -> http::Response<String> {
+pub fn reply(status: u16, headers: &[(&str, &str)], body: &str) -> http::Response<String> {
     let response = headers
         .iter()
         .fold(http::Response::builder(), |response, &(name, value)| response.header(name, value));
     response.status(status).body(body.to_owned()).unwrap()
 }
 
-fn document(media_type: &str, body: &str) -> http::Response<String> {
+pub fn document(media_type: &str, body: &str) -> http::Response<String> {
     reply(
         200,
         &[("content-type", media_type), ("etag", &format!("\"{}\"", FxBuildHasher.hash_one(body)))],

@@ -15,13 +15,14 @@ use crate::extract::{self, Contexts, ExtractError, Extracted, Wrapper};
 use crate::fetch::{Accept, Body, Request, Response};
 use crate::ledger::{Headers, LinkDepth, Listed};
 use crate::plan::Plan;
+use crate::referent::is_mentioned;
 use crate::skolem::skolemize;
 use crate::uri::valid_iri;
 
 /// How many of a page's links to RDF versions are tried.
 const MAX_ALTERNATES: usize = 3;
-/// The time from a download to its record is taken to be less than this.
-const TIME_TO_RECORD: Duration = Duration::from_secs(60);
+/// A vocabulary that is wanted as data this soon after its look-up is not downloaded again.
+const REUSE_FOR: Duration = Duration::from_mins(10);
 
 pub struct Resource;
 pub struct Ontology;
@@ -96,9 +97,9 @@ async fn fetch(session: &Session, target: &mut Target) -> Result<Answer, Fault> 
 
 async fn download(session: &Session, target: &mut Target) -> Result<ControlFlow<Answer, Response>, Fault> {
     let url = target.url.clone();
-    if let Some(known) = target.known.as_ref().filter(|known| known.graph.is_none() && !target.is_due)
+    if target.known.as_ref().is_some_and(|known| known.graph.is_none() && !target.is_due)
         && let Some((headers, body, fetched_at)) = session.vocabularies.lock().remove(&url)
-        && fetched_at + TIME_TO_RECORD > known.changed_at
+        && session.clock.now() < fetched_at + REUSE_FOR
     {
         target.status = Some(StatusCode::OK.as_u16());
         target.headers = Headers::of(&headers);
@@ -165,12 +166,14 @@ async fn read(
                 extract(other, &valid_iri(other.url.as_str(), &other.url))?,
             ));
         }
+        let mentions_its_uri = is_mentioned(&iri, parts.iter().flat_map(|(_, part)| &part.triples));
         let mut collector = new_collector();
         for (name, part) in &mut parts {
             let mut triples = skolemize(std::mem::take(&mut part.triples), &scope(&plan, name)).into_iter();
             triples.try_for_each(|triple| collector.push(triple)).map_err(ExtractError::Io)?;
         }
         let mut content = Content {
+            mentions_its_uri,
             has_other_sources: !matches!(alternate, Alternate::Unknown),
             may_be_an_error_page: parts.iter().all(|(_, part)| part.is_page())
                 || wrapper.as_ref().is_some_and(Wrapper::reads_json),

@@ -108,6 +108,7 @@ pub struct Content {
     pub has_other_sources: bool,
     /// Whether a part is missing that a later visit may bring. `first_error` then says which.
     pub is_partial: bool,
+    pub mentions_its_uri: bool,
     /// Pages and JSON answers may report a fault under status 200, and still give triples.
     pub may_be_an_error_page: bool,
 }

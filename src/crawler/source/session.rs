@@ -26,7 +26,7 @@ use crate::time::{Clock, Timestamp};
 pub struct Session {
     pub id: PlanId,
     pub plan: Arc<Plan>,
-    pub(super) fetcher: Fetcher,
+    pub fetcher: Fetcher,
     pub(super) clock: Clock,
     /// The latest downloads of vocabularies, so that one which is then wanted as data is not downloaded again.
     pub(super) vocabularies: Mutex<Cache<Url, (HeaderMap, Bytes, Timestamp)>>,

@@ -10,7 +10,10 @@ use super::table::Table;
 use crate::crawler::effect::{Context, Effect};
 use crate::ledger::{Failure, HostId, PlanId, Result, Role, State, UriId, UriRecord};
 use crate::plan::Plan;
+use crate::publishers::has_no_binding_range;
+use crate::skolem::is_skolem;
 use crate::time::Timestamp;
+use crate::typing::Mode;
 use crate::uri::{host_of, wire_url, without_fragment};
 
 /// How long links wait for a vocabulary host that finishes no look-up, beside the time that politeness takes.
@@ -22,11 +25,22 @@ const DEAD_FOR: Duration = Duration::from_secs(60);
 /// A document that waits for many look-ups is read again after each such part of them, not after each one.
 const PARTS: usize = 4;
 
+/// The lower, the sooner: first those that links wait for, and among equals the most used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Urgency {
+struct Rank(u32);
+
+impl Rank {
+    fn new(is_awaited: bool, uses: u64) -> Self {
+        Self(uses.leading_zeros() + if is_awaited { 0 } else { u64::BITS })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// So many more triples have the property.
+    Used(u64),
     /// Links wait for the answer.
-    High = 0,
-    Low = 1,
+    Awaited,
 }
 
 /// One plan's look-ups.
@@ -36,7 +50,9 @@ pub struct Discovery {
     /// Properties whose look-ups, and those of their ancestors, have all ended.
     known: FxHashSet<String>,
     /// The terms that were queued, with the look-up of each that has not ended yet.
-    asked: FxHashMap<String, Option<(UriId, HostId, Urgency)>>,
+    asked: FxHashMap<String, Option<(UriId, HostId, Rank)>>,
+    /// How many triples have each property that is not known yet.
+    uses: FxHashMap<String, u64>,
     /// For a term that was queued as an ancestor: the property that needs it.
     descendants: FxHashMap<String, String>,
     pending: FxHashMap<HostId, PendingHost>,
@@ -69,6 +85,7 @@ impl Discovery {
             plan,
             known: FxHashSet::default(),
             asked: FxHashMap::default(),
+            uses: FxHashMap::default(),
             descendants: FxHashMap::default(),
             pending: FxHashMap::default(),
             dead_namespaces: FxHashMap::default(),
@@ -157,7 +174,7 @@ impl Discovery {
         for term in terms {
             let property = self.descendants.get(term).or_else(|| Some(self.asked.get_key_value(term)?.0));
             if let Some(property) = property.cloned() {
-                self.look_up(cx, table, &property, Urgency::Low)?;
+                self.look_up(cx, table, &property, Need::Used(0))?;
             }
         }
         Ok(())
@@ -184,16 +201,19 @@ impl Discovery {
         cx: &Context,
         table: &mut Table,
         property: &str,
-        urgency: Urgency,
+        need: Need,
     ) -> Result<Awaited> {
         if !table.settings.discover || self.known.contains(property) {
             return Ok(Awaited::new());
         }
+        let uses = self.uses.entry(property.to_owned()).or_default();
+        *uses += if let Need::Used(triples) = need { triples } else { 0 };
+        let rank = Rank::new(need == Need::Awaited, *uses);
         // A document that is already at hand may name a parent, which needs a look-up in turn.
         let terms = loop {
             let terms = table.rules.look_ups(property);
             let is_unasked = |term: &&String| {
-                self.asked.get(*term).is_none_or(|open| open.is_some_and(|(.., was)| urgency < was))
+                self.asked.get(*term).is_none_or(|open| open.is_some_and(|(.., was)| rank < was))
             };
             let unasked: Vec<_> = terms.iter().filter(is_unasked).collect();
             if unasked.is_empty() {
@@ -203,28 +223,31 @@ impl Discovery {
                 if term != property && !self.asked.contains_key(term) {
                     self.descendants.insert(term.clone(), property.to_owned());
                 }
-                self.ask(cx, table, term, urgency)?;
+                self.ask(cx, table, term, rank)?;
             }
         };
         let open = terms.iter().filter_map(|term| *self.asked.get(term)?);
         let mut awaited: Awaited = open.map(|(uri, host, _)| (host, uri)).collect();
         if awaited.is_empty() {
+            self.uses.remove(property);
             self.known.insert(property.to_owned());
         }
         awaited.retain(|&(host, _)| self.waits_for(host));
         Ok(awaited)
     }
 
-    fn ask(&mut self, cx: &Context, table: &mut Table, term: &str, urgency: Urgency) -> Result<()> {
+    fn ask(&mut self, cx: &Context, table: &mut Table, term: &str, rank: Rank) -> Result<()> {
         self.asked.insert(term.to_owned(), None);
-        let Some(url) = wire_url(term).filter(|_| !crate::skolem::is_skolem(term)) else { return Ok(()) };
+        let is_pointless = is_skolem(term)
+            || (self.plan.publishers && has_no_binding_range(term, table.settings.mode == Mode::Strict));
+        let Some(url) = wire_url(term).filter(|_| !is_pointless) else { return Ok(()) };
         let uri = cx.ledger.ensure_uri(&url, without_fragment(term), Role::Vocabulary)?;
         cx.ledger.set_look_up(table.id_of(&cx.ledger, term)?, uri.id)?;
-        cx.emit(Effect::LookUp { plan: self.id, term: term.to_owned(), depth: urgency as u32 });
+        cx.emit(Effect::LookUp { plan: self.id, term: term.to_owned(), depth: rank.0 });
         if uri.state != State::Queued {
             return table.learn(&cx.ledger, &uri, term);
         }
-        self.asked.insert(term.to_owned(), Some((uri.id, uri.host, urgency)));
+        self.asked.insert(term.to_owned(), Some((uri.id, uri.host, rank)));
         let delay = self.plan.fetch.delay_for(host_of(&url));
         let patience = PATIENCE.saturating_add(delay.saturating_mul(REQUESTS_PER_ROUND));
         let host = self.pending.entry(uri.host).or_insert_with(|| PendingHost {

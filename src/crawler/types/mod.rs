@@ -11,7 +11,7 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use discovery::{Awaited, Discovery, Urgency};
+use discovery::{Awaited, Discovery, Need};
 pub use filter::Filter;
 use oxrdf::Triple;
 use table::Table;
@@ -141,14 +141,14 @@ impl Types {
         self.count(ledger, document.id, &edition.counts)?;
 
         let is_current = Arc::ptr_eq(&edition.rules, &self.table.filter().rules());
-        for property in edition.counts.properties() {
+        for (property, shapes) in edition.counts.iter() {
             let rules = self.rules();
             if (!is_current && edition.rules.fingerprint(property) != rules.fingerprint(property))
                 || (!edition.has_checked_lists && rules.needs_lists(property))
             {
                 self.add_rejudgement(ledger, document.id, property)?;
             }
-            self.look_up(cx, plan, property, Urgency::Low)?;
+            self.look_up(cx, plan, property, Need::Used(shapes.iter().map(|(_, count)| count).sum()))?;
         }
         Ok(())
     }
@@ -268,7 +268,7 @@ impl Types {
     ) -> Result<()> {
         let mut awaited = Awaited::new();
         for property in properties {
-            awaited.extend(self.look_up(cx, plan, property, Urgency::High)?);
+            awaited.extend(self.look_up(cx, plan, property, Need::Awaited)?);
         }
         self.discoveries
             .get_mut(&plan)
@@ -277,9 +277,9 @@ impl Types {
         Ok(())
     }
 
-    fn look_up(&mut self, cx: &Context, plan: PlanId, property: &str, urgency: Urgency) -> Result<Awaited> {
+    fn look_up(&mut self, cx: &Context, plan: PlanId, property: &str, need: Need) -> Result<Awaited> {
         let Some(discovery) = self.discoveries.get_mut(&plan) else { return Ok(Awaited::new()) };
-        discovery.look_up(cx, &mut self.table, property, urgency)
+        discovery.look_up(cx, &mut self.table, property, need)
     }
 
     /// The failure to record for a look-up that is not worth a request.
@@ -321,7 +321,7 @@ impl Types {
             {
                 // A plan made of a few URIs should not set about revisiting the vocabularies of others.
                 if !plan.is_ad_hoc || property.look_up.is_none() || cx.ledger.is_shared() {
-                    discovery.look_up(cx, &mut self.table, &property.iri, Urgency::Low)?;
+                    discovery.look_up(cx, &mut self.table, &property.iri, Need::Used(property.triples()))?;
                 }
             }
         }

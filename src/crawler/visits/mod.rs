@@ -1,6 +1,8 @@
 //! The owner of what is in flight: the visits, and which of them holds which URL.
 
 mod variant;
+mod patterns;
+mod shortcuts;
 mod walk;
 
 use std::collections::VecDeque;
@@ -10,6 +12,7 @@ use std::sync::Arc;
 use futures_util::FutureExt;
 use http::StatusCode;
 use rustc_hash::FxHashMap;
+use shortcuts::{Route, Shortcuts};
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tokio::task::AbortHandle;
@@ -51,6 +54,7 @@ struct Visit {
     terms: Terms,
     /// The plans whose settings it may use, the likeliest first.
     sessions: Vec<Arc<Session>>,
+    route: Route,
     task: Option<AbortHandle>,
     /// The URL of its current hop, and for which plan it holds it.
     holds: Option<(PlanId, String)>,
@@ -69,6 +73,7 @@ pub struct Visits {
     /// URLs that visits wait at while another worker fetches or writes them.
     parked: Vec<String>,
     dead_ends: Cache<(PlanId, String), (Fault, Option<u16>, Timestamp)>,
+    shortcuts: Shortcuts,
 }
 
 impl Visits {
@@ -83,6 +88,7 @@ impl Visits {
             claims: FxHashMap::default(),
             parked: Vec::new(),
             dead_ends: Cache::new(DEAD_ENDS_SIZE),
+            shortcuts: Shortcuts::new(),
         }
     }
 
@@ -113,7 +119,10 @@ impl Visits {
             line.push_back(uri.id);
             is_next = line.len() == 1;
         }
-        self.visits.insert(uri.id, Visit { id, uri, terms, sessions, task: None, holds: None });
+        self.visits.insert(
+            uri.id,
+            Visit { id, uri, terms, sessions, route: Route::default(), task: None, holds: None },
+        );
         if is_next { self.launch(cx, id.0) } else { Ok(()) }
     }
 
@@ -127,6 +136,9 @@ impl Visits {
                 return Ok(());
             }
         };
+        if let Some(session) = visit.sessions.first() {
+            visit.route = self.shortcuts.route(cx, &visit.uri, role, &visit.terms, &session.plan)?;
+        }
         let claim: Claimer = Box::new(move |plan, hop| {
             let (answer, answered) = oneshot::channel();
             notify(Message::Claim(Claim { by: id, plan, hop, answer }));
@@ -137,7 +149,13 @@ impl Visits {
                 .boxed()
         });
         let (uri, notify) = (visit.uri.clone(), Arc::clone(&self.notify));
-        let walk = AssertUnwindSafe(walk::visit(uri.clone(), role, visit.sessions.clone(), claim));
+        let walk = AssertUnwindSafe(walk::visit(
+            uri.clone(),
+            role,
+            visit.route.clone(),
+            visit.sessions.clone(),
+            claim,
+        ));
         let task = self.runtime.spawn(async move {
             let fault = || Fault::failed("internal error", "the visit ended with a fault in ldcrawl");
             let report = walk.catch_unwind().await.unwrap_or_else(|_| Report::new(uri, Err(fault())));
@@ -150,6 +168,7 @@ impl Visits {
     /// The terms under which to record a report. `None` if its visit was cancelled.
     pub fn accept(&mut self, cx: &Context, id: VisitId, report: &Report) -> Result<Option<Terms>> {
         let Some(visit) = self.visits.get(&id.0).filter(|visit| visit.id == id) else { return Ok(None) };
+        self.shortcuts.observe(cx, &visit.route, report);
         let (terms, held) = (visit.terms, visit.holds.clone());
         let Err(fault) = &report.outcome else { return Ok(Some(terms)) };
         // This process waits out a short `Retry-After`. The next one must know of it too.

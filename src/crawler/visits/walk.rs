@@ -5,11 +5,12 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use http::StatusCode;
 
+use super::shortcuts::Route;
 use super::variant::with_turtle_as_fallback;
 use crate::crawler::catalogue::{Assignment, Fetched, Found, Hop, Report, name_of};
 use crate::crawler::source::{self, Answer, Fault, Negotiation, ReadSettings, Session, Target};
-use crate::ledger::{Headers, PlanId, Redirect, Role, UriRecord};
-use crate::uri::{valid_iri, wire_url};
+use crate::ledger::{Headers, PlanId, Redirect, Role, Shortcut, UriRecord};
+use crate::uri::{twin, valid_iri, wire_url};
 
 /// What to do at a URL, or how another visit has just failed there and with which status.
 pub type Grant = Result<Assignment, (Fault, Option<u16>)>;
@@ -18,14 +19,24 @@ pub type Grant = Result<Assignment, (Fault, Option<u16>)>;
 pub type Claimer = Box<dyn Fn(PlanId, Hop) -> BoxFuture<'static, Grant> + Send + Sync>;
 
 /// Tries the plans in turn, for as long as what failed may be a plan's own headers, proxy or rules.
-pub async fn visit(uri: UriRecord, role: Role, sessions: Vec<Arc<Session>>, claim: Claimer) -> Report {
+pub async fn visit(uri: UriRecord, role: Role, mut route: Route, sessions: Vec<Arc<Session>>, claim: Claimer) -> Report {
     let mut first = None;
     for session in &sessions {
         let walk = |negotiation| {
             let report = Report::new(uri.clone(), Err(Fault::failed("internal error", "no plan was tried")));
-            Walk { session, claim: &claim, role, negotiation, report }.into_report()
+            Walk { session, claim: &claim, role, negotiation, report }
         };
-        let report = with_turtle_as_fallback(walk).await;
+        let mut noted = None;
+        if let Some((shortcut, address)) = route.guess.take() {
+            let report = Box::pin(walk(Negotiation::default()).guess(shortcut, address)).await;
+            if route.accepts(shortcut, &report.outcome) {
+                return report;
+            }
+            noted = (shortcut == Shortcut::Note && report.outcome.is_err()).then_some(report);
+        }
+        let report = with_turtle_as_fallback(|negotiation| walk(negotiation).into_report()).await;
+        // Where only the noted address is open, its answer is the publisher's.
+        let report = noted.filter(|_| matches!(report.outcome, Err(Fault::Blocked(_)))).unwrap_or(report);
         let is_refused = report.outcome.as_ref().is_err_and(|fault| !fault.is_a_postponement())
             && matches!(report.status, None | Some(401 | 403 | 404 | 407));
         if !is_refused {
@@ -57,11 +68,21 @@ impl Walk<'_> {
         self.report
     }
 
+    /// Asks at the address to which the URI is expected to lead.
+    async fn guess(mut self, shortcut: Shortcut, address: String) -> Report {
+        self.report.redirects.push(Redirect::guessed(shortcut, &address));
+        self.report.outcome = match self.follow(address, &ReadSettings::new(&self.session.plan, None)).await {
+            Ok(End::Found(found)) => Ok(found),
+            Ok(End::Signpost(_)) => Err(Fault::failed("no data", "the address gives a page with no data")),
+            Err(fault) => Err(fault),
+        };
+        self.report
+    }
+
     async fn run(&mut self) -> Result<Found, Fault> {
         let (plan, uri) = (&self.session.plan, &self.report.uri);
-        let mut wrappers = plan.wrappers.iter().filter(|_| self.role == Role::Resource);
-        let (wrapper, api) = wrappers.find_map(|it| Some((it.clone(), it.api_url(&uri.iri)?))).unzip();
-        let settings = ReadSettings::new(plan, wrapper);
+        let (wrapper, api) = plan.wrapper_for(&uri.iri).filter(|_| self.role == Role::Resource).unzip();
+        let settings = ReadSettings::new(plan, wrapper.cloned());
         let alternates = match self.follow(api.unwrap_or_else(|| name_of(uri)), &settings).await? {
             End::Found(found) => return Ok(found),
             End::Signpost(alternates) => alternates,
@@ -70,7 +91,7 @@ impl Walk<'_> {
         let mut problem = String::new();
         for alternate in alternates {
             self.report.redirects.truncate(hops_to_page);
-            self.report.redirects.push(Redirect { status: 200, location: alternate.clone() });
+            self.report.redirects.push(Redirect::new(200, &alternate));
             problem = match self.follow(alternate, &settings).await {
                 Ok(End::Found(found)) => return Ok(found),
                 Ok(End::Signpost(_)) => "it is one more page with no data".to_owned(),
@@ -86,6 +107,15 @@ impl Walk<'_> {
         loop {
             let unusable = || format!("{location} is not an http or https URL that can be fetched");
             let url = wire_url(&location).ok_or_else(|| Fault::failed("bad redirect", unusable()))?;
+            // An https URL that leads back to http is believed, whatever its host has asked for.
+            let is_new = |secure: &String| asked.iter().all(|(url, _)| Some(url) != wire_url(secure).as_ref());
+            if self.session.fetcher.must_be_secured(&url)
+                && let Some(secure) = twin(&location).filter(is_new)
+            {
+                self.report.redirects.push(Redirect::guessed(Shortcut::Hsts, &secure));
+                location = secure;
+                continue;
+            }
             let request = (url.clone(), self.negotiation.cookies.header_for(&url));
             if asked.contains(&request) || self.negotiation.dead_variant.as_ref() == Some(&url) {
                 return Err(Fault::failed("redirect loop", format!("the redirects lead back to {url}")));
@@ -138,8 +168,8 @@ impl Walk<'_> {
                 }
             };
             let status = self.report.status.unwrap_or_default();
-            self.report.redirects.push(Redirect { status, location: location.clone() });
-            if self.report.redirects.len() > plan.limits.redirects {
+            self.report.redirects.push(Redirect::new(status, &location));
+            if self.report.redirects.iter().filter(|hop| hop.shortcut.is_none()).count() > plan.limits.redirects {
                 let message =
                     format!("more than {} redirects; see `limits.redirects`", plan.limits.redirects);
                 return Err(Fault::failed("too many redirects", message));

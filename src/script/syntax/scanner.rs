@@ -179,7 +179,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn unknown_prefix(&self, prefix: &str, start: usize) -> Diagnostic {
-        let help = match nearest(prefix, self.prefixes.iter().map(|(known, _)| known)) {
+        let help = match nearest(prefix, self.prefixes.readable().map(|(known, _)| known)) {
             _ if self.sees("//") => "write a whole IRI in angle brackets".into(),
             Some(known) => format!("did you mean `{known}:`? If not, declare it: prefix {prefix}: <...>"),
             None => format!("declare it first: prefix {prefix}: <...>"),

@@ -100,7 +100,7 @@ pub fn parse_with_base(
     for token in tokens.iter().filter(|token| token.is_any_of(&["haversine"])) {
         rewritten.replace_range(token.span.clone(), &format!("{HAVERSINE_PREFIX}:"));
     }
-    let known: Vec<_> = QUERY_PREFIXES.into_iter().chain(prefixes.iter()).collect();
+    let known: Vec<_> = QUERY_PREFIXES.into_iter().chain(prefixes.readable()).collect();
     let mut parser = SparqlParser::new();
     if let Some(base) = base {
         parser = parser
