@@ -125,3 +125,20 @@ def dump(bench: Bench) -> None:
             os.truncate(quads, size)
     cleared(store)
     figures.show()
+
+
+def blanks(bench: Bench) -> None:
+    """Documents of 100,000 blank nodes that look alike, in the shapes that are hardest to name."""
+    web, figures, nodes = bench.web(), Figures(), range(1, 100_000)
+    shapes = {
+        "a chain": [(n - 1, n) for n in nodes],
+        "a cycle": [(n - 1, n % len(nodes)) for n in nodes],
+        "a binary tree": [((n - 1) // 2, n) for n in nodes],
+        "twins between two nodes": [edge for n in nodes[1:] for edge in [(0, n), (n, 1)]],
+    }
+    plan = bench.plan(web, seeds=[f"http://{web.hosts[0]}:{web.port}/blanks.ttl"], follow={})
+    with online(web):
+        for name, edges in shapes.items():
+            (web.folder / "www/blanks.ttl").write_text("".join(f"_:n{a} <urn:p> _:n{b} .\n" for a, b in edges))
+            figures.add_costs(name, bench.crawl(plan, bench.new_store(), triples=len(edges)))
+    figures.show()

@@ -41,7 +41,6 @@ class Finished:
 @dataclass(frozen=True)
 class Bench:
     ldcrawl: Path
-    tests: Path | None
     folder: Path
     documents: int
     runs: int

@@ -1,27 +1,11 @@
-"""Scenarios that look inside: benchmarks among the unit tests, and a profile."""
+"""A scenario that looks inside, with a profile."""
 
 import re
 
-from harness import Bench, Command, Figures, online, require, run
+from harness import Bench, Figures, online, require, run
 
 # A sample belongs to the filter if any frame of its stack does.
 FILTER_FRAME = re.compile(r"ldcrawl::(typing|crawler::types::filter)::")
-
-
-def run_unit_benchmark(bench: Bench, name: str) -> None:
-    """Prints the lines of the form `what: figures` that a benchmark among the unit tests printed."""
-    cargo = '. scripts/build-env && cargo test --locked --release --lib -- "$@"'
-    tests: Command = [bench.tests] if bench.tests else ["sh", "-c", cargo, "sh"]
-    output = run([*tests, name, "--ignored", "--nocapture", "--quiet"]).output
-    require(" 1 passed" in output, f"there is no test called {name}")
-    for line in output.splitlines():
-        if ": " in line and not line.startswith("test "):
-            print(f"  {line}", flush=True)
-
-
-def frontier(bench: Bench) -> None:
-    """10 million URIs waiting on 100,000 hosts, against 100,000 URIs."""
-    run_unit_benchmark(bench, "bench_frontier")
 
 
 def typefilter(bench: Bench) -> None:

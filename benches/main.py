@@ -14,6 +14,7 @@ import internals
 import politeness
 import publishers
 import ratios
+import scope
 import views
 from harness import Bench
 
@@ -24,13 +25,14 @@ SCENARIOS: list[Callable[[Bench], None]] = [
     views.views,
     politeness.politeness,
     publishers.publishers,
-    internals.frontier,
+    scope.scope,
     daemon.queries,
     daemon.revisits,
     daemon.idle,
     internals.typefilter,
     crawls.script,
     crawls.dump,
+    crawls.blanks,
     cluster.workers,
     cluster.database,
     cluster.gaps,
@@ -45,7 +47,6 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--ldcrawl", type=Path, required=True, help="the binary to measure")
-    parser.add_argument("--tests", type=Path, help="a release build of the unit tests (default: build one)")
     parser.add_argument("--runs", type=int, default=3, help="repeat timed work this often (default: 3)")
     parser.add_argument("--documents", type=int, default=10_000, help="size of the web (default: 10,000)")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep inputs here, and use them again")
@@ -61,7 +62,7 @@ def main() -> None:
     try:
         folder.mkdir(exist_ok=True)
         folder.chmod(0o755)  # Started by root, nginx reads as nobody.
-        bench = Bench(args.ldcrawl.resolve(), args.tests, folder, args.documents, args.runs)
+        bench = Bench(args.ldcrawl.resolve(), folder, args.documents, args.runs)
         for name in args.scenarios or by_name:
             print(f"\n{name}: {by_name[name].__doc__}", flush=True)
             by_name[name](bench)

@@ -85,8 +85,8 @@ pub enum Effect {
         until: Timestamp,
         postponed: Option<(PlanId, UriId)>,
     },
-    /// The pattern by which URIs in this folder were guessed has failed.
-    GuessesInDoubt {
+    /// The URIs in this folder that were guessed may lead elsewhere.
+    PatternFailed {
         host: HostId,
         folder: String,
     },

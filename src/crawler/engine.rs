@@ -282,7 +282,7 @@ impl Engine {
                 }
                 Effect::Declared(uri) => types.learn_from(cx, &uri)?,
                 Effect::Modified { uri, at, horizon } => catalogue.note_modification(cx, uri, at, horizon)?,
-                Effect::GuessesInDoubt { host, folder } => catalogue.recheck_guesses(cx, host, &folder)?,
+                Effect::PatternFailed { host, folder } => catalogue.recheck_guesses(cx, host, &folder)?,
                 Effect::LinksWait { plan, uri, properties } => types.hurry(cx, plan, uri, &properties)?,
                 Effect::ScopeComplete { plan, removes_unreached } => {
                     visits.cancel(cx, |_, uri| Ok(!cx.ledger.plans_reaching(uri.id)?.is_empty()))?;

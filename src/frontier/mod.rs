@@ -1,7 +1,5 @@
 //! What to fetch next and when: a plan's scope, host queues and limits. Time is an argument.
 
-#[cfg(test)]
-mod bench;
 mod lanes;
 pub mod links;
 mod quota;

@@ -88,7 +88,7 @@ fn the_queue_is_in_order_of_time(ledger: &Ledger) {
         (Tier::Stored, Timestamp(6000), stored.id),
     ];
     assert_eq!(ledger.heads(plan, stored.host, 2).unwrap(), expected);
-    assert_eq!([5999, 6000].map(|time| ledger.count_due("plan", Timestamp(time)).unwrap()), [4, 5]);
+    assert_eq!([5999, 6000].map(|time| count_due(ledger, time)), [4, 5]);
     assert_eq!(ledger.hosts_in_scope(plan).unwrap().len(), 2);
     ledger.expand_uri(stored.id).unwrap();
     assert_eq!(ledger.entries_to_expand(plan, 10).unwrap(), ledger.queue_entries(stored.id).unwrap());
@@ -169,7 +169,7 @@ fn a_copy_holds_the_same(ledger: &Ledger) {
         let uris = ledger.uris_after(UriId::default(), 9999).unwrap();
         format!("{uris:?} {:?}", ledger.documents_after(DocumentId::default(), 9999).unwrap())
     };
-    assert!(contents(&copy) == contents(ledger) && copy.count_due("plan", Timestamp(9999)).unwrap() == 1200);
+    assert!(contents(&copy) == contents(ledger) && count_due(&copy, 9999) == 1200);
 }
 
 #[test]
@@ -248,4 +248,8 @@ fn servers_postgres_takes_all_from_a_worker_whose_lease_has_ended() {
     second.commit().unwrap();
     assert!(matches!(first.save_uri(&uri), Err(LedgerError::LeaseLost)));
     assert!(first.save_uri(&uri).is_err(), "a second try must not slip through");
+}
+
+fn count_due(ledger: &Ledger, time: i64) -> u64 {
+    ledger.count_due("plan", Timestamp(time)).unwrap().iter().map(|&(_, uris, _)| uris).sum()
 }

@@ -359,16 +359,3 @@ fn the_reference_names_every_key() {
         assert!(reference.contains(&format!("\n| `{name}` |")), "{name}");
     }
 }
-
-#[test]
-#[ignore = "benchmark"]
-fn bench_seed_files() {
-    for count in [250_000, 500_000, 1_000_000] {
-        let rows: String =
-            (0..count).map(|n| format!("{n},http://h{}.example.org/{n}\n", n % 1000)).collect();
-        let folder = folder(&[("plan.yaml", "seed-files: seeds.csv"), ("seeds.csv", &rows)]);
-        let start = std::time::Instant::now();
-        assert_eq!(Plan::load(&folder.path().join("plan.yaml")).unwrap().seeds.len(), count);
-        println!("{count} seeds in {:.1?}", start.elapsed());
-    }
-}

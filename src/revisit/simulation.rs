@@ -83,25 +83,20 @@ fn the_policy_is_about_as_fresh_as_daily_visits_on_fewer_requests() {
     assert!(adaptive.requests < 0.8 * daily.requests, "{}", adaptive.requests);
 }
 
+/// The figures are in `docs/revisits.md`.
 #[test]
-#[ignore = "benchmark"]
-fn bench_revisit_policies() {
+#[ignore = "slow"]
+fn slow_the_policy_beats_fixed_and_multiplicative_ones() {
     const DOCUMENTS: u32 = 10_000;
-    let print = |name: &str, (days, outcome): (f64, Outcome)| {
-        let (requests, freshness) = (100.0 * outcome.requests, 100.0 * outcome.freshness);
-        println!("{name:16} {:5.1} h  requests {requests:5.1}%  freshness {freshness:4.1}%", days * 24.0);
-    };
+    let figures = |it: Outcome| format!("{:.1} {:.1}", 100.0 * it.requests, 100.0 * it.freshness);
     let (daily, adaptive) = (Rule::Fixed(1.0).simulate(DOCUMENTS), Rule::Adaptive(1.0).simulate(DOCUMENTS));
 
-    println!("\nAt the requests of the default policy:");
-    let as_many = |outcome: Outcome| outcome.requests >= adaptive.requests;
-    print("ldcrawl", (1.0, adaptive));
-    print("fixed", tune(Rule::Fixed, DOCUMENTS, as_many));
-    print("multiplicative", tune(Rule::Multiplicative, DOCUMENTS, as_many));
+    let with_as_many_requests = |rule| tune(rule, DOCUMENTS, |it| it.requests >= adaptive.requests).1;
+    let outcomes =
+        [adaptive, with_as_many_requests(Rule::Fixed), with_as_many_requests(Rule::Multiplicative)];
+    assert_eq!(outcomes.map(figures), ["75.9 69.6", "76.1 66.3", "75.9 61.6"]);
 
-    println!("At the freshness of daily visits:");
-    let as_fresh = |outcome: Outcome| outcome.freshness >= daily.freshness;
-    print("ldcrawl", tune(Rule::Adaptive, DOCUMENTS, as_fresh));
-    print("fixed", (1.0, daily));
-    print("multiplicative", tune(Rule::Multiplicative, DOCUMENTS, as_fresh));
+    let as_fresh = |rule| tune(rule, DOCUMENTS, |it| it.freshness >= daily.freshness).1;
+    let outcomes = [as_fresh(Rule::Adaptive), daily, as_fresh(Rule::Multiplicative)];
+    assert_eq!(outcomes.map(figures), ["73.3 69.2", "100.0 69.2", "217.4 69.2"]);
 }

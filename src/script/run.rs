@@ -1,6 +1,6 @@
 //! The interpreter.
 //!
-//! At a `where`, a [`Thread`] waits for its fetches to settle and then becomes a watcher, which starts a
+//! At a `where`, a [`Thread`] waits for its fetches to end and then becomes a watcher, which starts a
 //! new thread for each binding that it takes.
 
 use std::cell::Cell;
@@ -58,7 +58,7 @@ pub struct Run {
 
 enum Document {
     Awaited(Vec<Thread>),
-    Settled { graph: Option<NamedNode> },
+    Fetched { graph: Option<NamedNode> },
 }
 
 struct Watcher {
@@ -105,10 +105,10 @@ impl Run {
     }
 
     /// The fetch of an IRI from [`Step::fetch`] has ended, well or badly, or its graph changed later.
-    pub fn settled(&mut self, iri: &str, graph: Option<&str>) {
+    pub fn fetched(&mut self, iri: &str, graph: Option<&str>) {
         let Some(document) = self.documents.get_mut(iri) else { return };
-        let settled = Document::Settled { graph: graph.map(NamedNode::new_unchecked) };
-        if let Document::Awaited(threads) = mem::replace(document, settled) {
+        let fetched = Document::Fetched { graph: graph.map(NamedNode::new_unchecked) };
+        if let Document::Awaited(threads) = mem::replace(document, fetched) {
             self.ready.extend(threads);
         }
         let now = self.tick();
@@ -249,7 +249,7 @@ impl Run {
     ) -> store::Result<Option<NamedNode>> {
         let document = uri::without_fragment(name.as_str());
         match self.documents.get(document) {
-            Some(Document::Settled { graph: Some(graph) }) => Ok(Some(graph.clone())),
+            Some(Document::Fetched { graph: Some(graph) }) => Ok(Some(graph.clone())),
             _ => store::resolve_graph(snapshot, aliases, NamedNodeRef::new_unchecked(document)),
         }
     }

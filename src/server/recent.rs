@@ -83,7 +83,8 @@ impl<T: Send + Sync + 'static> Recent<T> {
         let now = Instant::now();
         let should_read = slot.state.send_if_modified(|state| {
             let is_due = !state.is_reading && state.good_until <= now;
-            (state.asked_at, state.is_reading) = (now, state.is_reading || is_due);
+            state.asked_at = now;
+            state.is_reading |= is_due;
             is_due
         });
         if should_read {
@@ -113,7 +114,8 @@ async fn refresh<T: Send + Sync + 'static>(slot: Weak<Slot<T>>, dataset: Arc<Dat
     let reading = super::blocking(move || read(&dataset, &|| watched.strong_count() > 0)).await;
     let Some(slot) = slot.upgrade() else { return };
     slot.state.send_modify(|state| {
-        (state.took, state.is_reading) = (start.elapsed(), false);
+        state.took = start.elapsed();
+        state.is_reading = false;
         state.good_until =
             Instant::now() + if reading.is_ok() { state.took * REST_FACTOR } else { RETRY_AFTER };
         state.last = Some(reading.map(Arc::new).map_err(|Problem(_, message)| message));
@@ -126,7 +128,9 @@ async fn free_when_idle<T>(slot: Weak<Slot<T>>) {
         let Some(slot) = slot.upgrade() else { return };
         slot.state.send_modify(|state| {
             if state.asked_at.elapsed() >= KEPT_FOR {
-                (state.last, state.took, state.good_until) = (None, Duration::ZERO, Instant::now());
+                state.last = None;
+                state.took = Duration::ZERO;
+                state.good_until = Instant::now();
             }
         });
     }

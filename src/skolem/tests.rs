@@ -1,5 +1,4 @@
 use std::collections::{BTreeSet, HashSet};
-use std::time::Instant;
 
 use fastrand::Rng;
 use oxrdf::Literal;
@@ -264,32 +263,4 @@ fn streaming_falls_back_on_labels_past_its_budget() {
     assert!(naming.labels.is_empty());
     assert_eq!(naming.iri(&blank(0)), Naming::by_label(&SCOPE).iri(&blank(0)));
     assert_ne!(naming.iri(&blank(0)), naming.iri(&blank(2)));
-}
-
-#[test]
-#[ignore = "benchmark"]
-fn bench_shapes() {
-    for size in [10_000, 100_000] {
-        for (shape, triples) in large_shapes(size) {
-            let start = Instant::now();
-            std::hint::black_box(skolemize(triples, &SCOPE));
-            println!("{shape}, {size} nodes: {:.2?}", start.elapsed());
-        }
-    }
-}
-
-#[test]
-#[ignore = "benchmark"]
-fn bench_streaming_memory() {
-    // The most that the budget admits: all nodes look alike and hang together.
-    let nodes = MAX_STREAMED_NODES;
-    let mut streaming = Streaming::new(&SCOPE);
-    for node in 0..nodes {
-        for step in 1..=MAX_STREAMED_STATEMENTS / nodes {
-            streaming.observe(&Triple::new(blank(node), iri("p"), blank((node + step).min(nodes - 1))));
-        }
-    }
-    assert_eq!(streaming.finish().names.len(), nodes);
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    println!("{}", status.lines().find(|line| line.starts_with("VmHWM")).unwrap());
 }

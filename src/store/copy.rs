@@ -27,7 +27,8 @@ pub fn copy(source: &dyn Snapshot, target: &dyn Graphs) -> Result<()> {
         batch.push(Change::Replace { graph, triples: triples.into() });
         if size >= BATCH {
             target.write(&batch)?;
-            (batch, size) = (Vec::new(), 0);
+            batch = Vec::new();
+            size = 0;
         }
     }
     target.write(&batch)

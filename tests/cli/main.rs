@@ -12,6 +12,7 @@ mod damage;
 mod datasets;
 mod endpoint;
 mod holes;
+mod layers;
 mod pages;
 mod plans;
 mod query;

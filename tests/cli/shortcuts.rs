@@ -82,7 +82,7 @@ fn paths_and_walk_go_on_from_the_resource_that_a_uri_stands_for() {
     t.web.put("a:old", Reply::redirect(301, "b:new"));
     t.web.turtle("b:new", "<> ex:in a:Köln .");
     t.web.turtle("a:K%C3%B6ln", "<https://a.example.org/K%C3%B6ln> ex:in a:page .");
-    t.web.turtle("a:page", "<> foaf:primaryTopic <#it> . <#it> ex:in a:end .");
+    t.web.turtle("a:page", "<> <http://xmlns.com/foaf/0.1/primaryTopic> <#it> . <#it> ex:in a:end .");
     t.web.turtle("a:end", "<> rdfs:label 'end' .");
     let summary = t.crawl("seeds: [a:old], follow: {paths: ['ex:in+']}");
     assert_eq!((t.labels(), &summary["unmentioned"]), (vec!["end".to_owned()], &json!([])));

@@ -252,7 +252,7 @@ impl Visit<'_> {
             let mut tally = cx.monitor.tally();
             *if state == State::Blocked { &mut tally.blocked } else { &mut tally.failed } += 1;
         }
-        // A document that went missing is looked for at growing intervals, since 404s are often a passing slip.
+        // A document that went missing is looked for at growing intervals, since 404s are often transient.
         let is_for_good = state == State::Gone
             && (misses == 0 || (misses == MISSES_BEFORE_REMOVAL && uri.document.is_none()));
         uri.failures = if is_for_good { u32::MAX } else { uri.failures.saturating_add(1) };

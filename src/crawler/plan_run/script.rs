@@ -126,7 +126,7 @@ impl ScriptDriver {
             }
             let asked = self.asked.entry(id).or_default();
             if asked.told.as_ref() != Some(&graph) {
-                asked.spellings.iter().for_each(|iri| self.run.settled(iri, graph.as_deref()));
+                asked.spellings.iter().for_each(|iri| self.run.fetched(iri, graph.as_deref()));
                 asked.told = Some(graph);
             }
         }
@@ -154,7 +154,7 @@ impl ScriptDriver {
                 self.seeds.contains(&iri) || wire_url(&iri).is_some_and(|url| plan.follow.admits(&iri, &url));
             let lead = is_in_scope.then(|| Lead::start(&iri, Role::Resource));
             match lead.map_or(Ok(None), |lead| frontier.offer(&cx.ledger, lead))? {
-                None => self.run.settled(&iri, None),
+                None => self.run.fetched(&iri, None),
                 Some(uri) => {
                     let asked = self.asked.entry(uri.id).or_default();
                     asked.spellings.push(iri);

@@ -173,16 +173,11 @@ fn each_shipped_plan_and_script_finds_what_it_promises() {
         ("gbif.yaml", "2435099 5219404 5219426"),
         ("capital.lds", "Astana Kazakhstan"),
         ("born-near-almaty.lds", "Aktau Almaty Kazakhstan Medeu Near"),
+        ("location-property.lds", "country location Aktau Kazakhstan Medeu"),
         ("russian-labels.lds", "Kazakhstan"),
     ] {
         assert_eq!(Crawl::of(shipped(file)).graphs(), graphs, "{file}");
     }
-    // It may choose either place.
-    let graphs = Crawl::of(shipped("location-property.lds")).graphs();
-    assert!(
-        ["country location Aktau Kazakhstan", "country location Kazakhstan Medeu"].contains(&&*graphs),
-        "{graphs}"
-    );
 }
 
 #[test]

@@ -103,7 +103,7 @@ impl Shortcuts {
             && let Some((folder, _)) = split(&uri.url)
         {
             tracing::info!(folder, "its redirects have changed, so what was guessed is checked again");
-            cx.emit(Effect::GuessesInDoubt { host: uri.host, folder: folder.to_owned() });
+            cx.emit(Effect::PatternFailed { host: uri.host, folder: folder.to_owned() });
         }
     }
 }

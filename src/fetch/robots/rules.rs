@@ -41,7 +41,9 @@ impl Rules {
             match key.as_str() {
                 "useragent" => {
                     if !is_in_agents {
-                        (is_for_us, is_for_anyone, is_in_agents) = (false, false, true);
+                        is_for_us = false;
+                        is_for_anyone = false;
+                        is_in_agents = true;
                     }
                     is_for_us |= names_us(value);
                     is_for_anyone |= value.split_whitespace().next() == Some("*");

@@ -1,6 +1,5 @@
 //! The fetcher against servers on loopback. Times are only ever checked from below.
 
-mod bench;
 mod exchange;
 mod politeness;
 mod robots;

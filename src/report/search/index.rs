@@ -16,7 +16,7 @@ use crate::report::json::clipped;
 use crate::report::labels::{self, MAX_LABEL_BYTES};
 use crate::store::Snapshot;
 
-const MAX_BYTES: usize = if cfg!(test) { 1 << 20 } else { 256 << 20 };
+const MAX_BYTES: usize = 256 << 20;
 /// How many matches of one kind are ranked, so that a common word costs no more than a rare one.
 const MAX_CANDIDATES: usize = 20_000;
 const MAX_WORDS: usize = 8;
@@ -30,6 +30,7 @@ pub struct Index {
     /// Each label property, with the number of entries up to its last.
     properties: Vec<(NamedNodeRef<'static>, usize)>,
     entries: usize,
+    max_bytes: usize,
 }
 
 pub struct Entry<'a> {
@@ -45,7 +46,7 @@ impl Index {
         ledger: &Ledger,
         is_wanted: &dyn Fn() -> bool,
     ) -> anyhow::Result<Self> {
-        let mut index = Self::default();
+        let mut index = Self { max_bytes: MAX_BYTES, ..Self::default() };
         for property in labels::properties_in(ledger)? {
             let mut triples = snapshot.triples(None, Some(property), None);
             while !index.is_partial()
@@ -71,7 +72,7 @@ impl Index {
     }
 
     pub fn is_partial(&self) -> bool {
-        self.iris.bytes() + self.labels.bytes() + self.folded_labels.bytes() >= MAX_BYTES
+        self.iris.bytes() + self.labels.bytes() + self.folded_labels.bytes() >= self.max_bytes
     }
 
     fn push(&mut self, iri: &str, label: &str) {
@@ -178,7 +179,7 @@ mod tests {
     use super::*;
 
     fn index_of<S: AsRef<str>>(labels: &[S]) -> Index {
-        let mut index = Index::default();
+        let mut index = Index { max_bytes: 1 << 20, ..Index::default() };
         for (n, label) in labels.iter().enumerate() {
             index.push(&format!("http://example.org/Item_{n}"), &shown(label.as_ref()));
         }

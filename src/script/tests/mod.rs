@@ -124,7 +124,7 @@ impl Crawl {
             let graph = name.trim_start_matches("alias-");
             let stored =
                 self.web.get(graph).cloned().map(|text| self.write(graph, &text)).map(|()| iri(graph));
-            self.run.settled(iri(&name).as_str(), stored.as_ref().map(|graph| graph.as_str()));
+            self.run.fetched(iri(&name).as_str(), stored.as_ref().map(|graph| graph.as_str()));
             self.think();
         }
         Vec::from_iter(self.fetched.iter().cloned()).join(" ")

@@ -16,6 +16,7 @@ use super::dialect::is_safe_iri;
 use super::select::{Queries, Row, Select};
 use super::session::Session;
 use super::turtle_of;
+use crate::memory::Cache;
 use crate::store::{Result, StoreError, Stream};
 
 const HOLDS: NamedNodeRef<'_> = NamedNodeRef::new_unchecked("urn:ldcrawl:holds");
@@ -56,7 +57,7 @@ pub struct Registry {
     private_prefix: String,
     is_default_dataset: bool,
     /// For reading only: after a change of server, an entry here may name a graph of somebody else's.
-    cache: Mutex<Entries>,
+    cache: Mutex<Cache<NamedNode, Entry>>,
 }
 
 fn values<'a>(names: impl IntoIterator<Item = &'a NamedNode>) -> String {
@@ -82,7 +83,7 @@ impl Registry {
             name: NamedNode::new_unchecked(format!("{OWN_NAMESPACE}claims:{encoded}")),
             private_prefix: format!("{OWN_NAMESPACE}graph:{encoded}:"),
             is_default_dataset: dataset == "default",
-            cache: Mutex::default(),
+            cache: Mutex::new(Cache::new(MAX_CACHED)),
         }
     }
 
@@ -186,11 +187,7 @@ impl Registry {
         let pattern = format!("{before} GRAPH {} {{ ?g {HOLDS} ?name }} {after}", self.name);
         Box::new(queries.select(Select { variables: vec!["g", "name"], pattern }).map(|row| {
             let entry = Entry::parse(row?).ok_or_else(|| queries.nonsense("a graph's entry is malformed"))?;
-            let mut cache = self.cache.lock();
-            if cache.len() >= MAX_CACHED {
-                cache.clear();
-            }
-            cache.insert(entry.graph.clone(), entry.clone());
+            self.cache.lock().insert(entry.graph.clone(), entry.clone(), 1);
             Ok(entry)
         }))
     }

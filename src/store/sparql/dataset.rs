@@ -19,6 +19,7 @@ use super::functions::EVALUATOR;
 use super::graphs::{self, Binder, NameTable};
 use super::guard::{self, Guarded, or_abort};
 use crate::allocator::unmetered;
+use crate::memory::Cache;
 use crate::store::{Aliases, StoreError};
 
 const MAX_CACHED_GRAPH_NAMES: usize = 10_000;
@@ -38,7 +39,7 @@ struct Shared<'a, S: Store<'a>> {
     default_graphs: Option<Vec<S::InternalTerm>>,
     /// The names that `GRAPH` ranges over. `None` is all of them.
     named_graphs: Option<Vec<S::InternalTerm>>,
-    resolved: RefCell<FxHashMap<S::InternalTerm, Option<S::InternalTerm>>>,
+    resolved: RefCell<Cache<S::InternalTerm, Option<S::InternalTerm>>>,
 }
 
 /// A [`NameTable`], whose rows are found when they are first needed.
@@ -62,7 +63,8 @@ impl<'a, S: Store<'a>> Dataset<'a, S> {
         };
         let (default_graphs, named_graphs) =
             from.map_or((None, None), |from| (Some(internalize(from.default)), from.named.map(internalize)));
-        let shared = Shared { store, aliases, default_graphs, named_graphs, resolved: RefCell::default() };
+        let resolved = RefCell::new(Cache::new(MAX_CACHED_GRAPH_NAMES));
+        let shared = Shared { store, aliases, default_graphs, named_graphs, resolved };
         Self { shared: Rc::new(shared), tables: Vec::new() }
     }
 
@@ -163,16 +165,12 @@ impl<'a, S: Store<'a>> Shared<'a, S> {
 
     /// The stored graph that a name stands for: itself if it exists, else the one that it is an alias of.
     fn resolve(&self, name: &S::InternalTerm) -> Option<S::InternalTerm> {
-        if let Some(graph) = self.resolved.borrow().get(name) {
+        if let Some(graph) = self.resolved.borrow_mut().get(name) {
             return graph.clone();
         }
         let exists = |graph: &S::InternalTerm| or_abort(self.store.contains_internal_graph_name(graph));
         let graph = if exists(name) { Some(name.clone()) } else { self.follow_alias(name).filter(exists) };
-        let mut resolved = self.resolved.borrow_mut();
-        if resolved.len() >= MAX_CACHED_GRAPH_NAMES {
-            resolved.clear();
-        }
-        resolved.insert(name.clone(), graph.clone());
+        self.resolved.borrow_mut().insert(name.clone(), graph.clone(), 1);
         graph
     }
 
