@@ -54,10 +54,12 @@ fn every_key_is_read() {
         schedule: 0 3 * * *
         timezone: Asia/Tokyo
         graph-name: document
+        unreached: remove
+        publishers: false
         skolem-base: https://ids.example.org/
         follow: {depth: unlimited, predicates: [ex:p, ^ex:q], classes: ex:C, paths: [ex:p/^ex:q]}
         limits: {documents: 1_000, documents-per-host: unlimited, document-size: 1MiB, dump-size: 2 GB, redirects: 0}
-        politeness: {delay: 0, connections: 3, robots: no, hosts: {slow.example.org: {delay: 1.5s}}}
+        politeness: {delay: 0, connections: 3, robots: no, shortcuts: no, hosts: {slow.example.org: {delay: 1.5s}}}
         http:
           contact: mailto:ops@example.org
           concurrency: 8
@@ -103,6 +105,7 @@ fn every_key_is_read() {
         (plan.graph_name, plan.skolem_base.as_str()),
         (GraphName::Document, "https://ids.example.org")
     );
+    assert_eq!((plan.unreached, plan.publishers, plan.fetch.shortcuts), (Unreached::Remove, false, false));
     let schedule = plan.schedule.unwrap();
     assert_eq!(schedule.local(schedule.next_after(Timestamp(0)).unwrap()), "Fri 1970-01-02 03:00:00 JST");
 

@@ -31,7 +31,7 @@ fn a_file_of_uris_needs_no_plan_and_other_arguments_are_explained() {
     t.write("data.ttl", "<s> <p> <o> .");
     for (target, part) in [
         ("a.example.org/x", "http://"),
-        ("dbr:Kazakhstan", "http://"),
+        ("nowhere:Kazakhstan", "http://"),
         ("data.ttl", "not a plan"),
         ("seed.csv", "seeds.CSV"),
         ("missing.yaml", "cannot read"),

@@ -1,6 +1,6 @@
 //! The commands give the same answers on every ledger and every store.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use wiremock::matchers::{any, body_string_contains, method};
 use wiremock::{Mock, MockServer, ResponseTemplate};
 
@@ -157,15 +157,20 @@ fn servers_a_crawl_waits_for_its_store() {
 fn a_document_that_the_store_refuses_fails_alone() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let store = runtime.block_on(async {
-        let (store, no_rows) =
-            (MockServer::start().await, r#"{"head": {"vars": ["g", "name"]}, "results": {"bindings": []}}"#);
+        let store = MockServer::start().await;
+        // It has no graph but the probe, which it names when it is asked for that.
+        let answer = |request: &wiremock::Request| {
+            let text = percent_encoding::percent_decode(&request.body).decode_utf8_lossy();
+            let probe = regex::Regex::new("urn:ldcrawl:probe:[0-9a-f]+").unwrap().find(&text);
+            let rows = Vec::from_iter(probe.map(|it| json!({"g": {"type": "uri", "value": it.as_str()}})));
+            ResponseTemplate::new(200)
+                .set_body_json(json!({"head": {"vars": ["g", "name"]}, "results": {"bindings": rows}}))
+        };
         let refusal = ResponseTemplate::new(500).set_body_string("row too long");
         store
             .register(Mock::given(method("PUT")).and(body_string_contains("poison")).respond_with(refusal))
             .await;
-        store
-            .register(Mock::given(any()).respond_with(ResponseTemplate::new(200).set_body_string(no_rows)))
-            .await;
+        store.register(Mock::given(any()).respond_with(answer)).await;
         store
     });
     let mut t = Trial::new();
