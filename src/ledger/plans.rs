@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::sql::{Json, Row};
-use super::{Ledger, PlanId, Result, Role};
+use super::{Ledger, LedgerError, PlanId, Result, Role};
 use crate::prefixes::Prefixes;
 use crate::publishers;
 use crate::time::Timestamp;
@@ -167,7 +167,11 @@ impl Ledger {
         let mut rules = Rules::new(settings.mode, settings.repair);
         if plans.last().is_none_or(|(_, types)| !types.ignores_publishers) {
             for (property, kind) in publishers::widenings() {
-                rules.set_widening(property, Type::parse(kind, &Prefixes::default()).map_err(|_| LedgerError::Corrupt("publisher note"))?);
+                rules.set_widening(
+                    property,
+                    Type::parse(kind, &Prefixes::default())
+                        .map_err(|_| LedgerError::Corrupt("publisher note"))?,
+                );
             }
         }
         for (name, types) in plans {

@@ -1,8 +1,8 @@
 //! The owner of what is in flight: the visits, and which of them holds which URL.
 
-mod variant;
 mod patterns;
 mod shortcuts;
+mod variant;
 mod walk;
 
 use std::collections::VecDeque;

@@ -27,7 +27,9 @@ fn dead_variant(report: &Report) -> Option<Url> {
     let (fault, url) = (report.outcome.as_ref().err()?, report.url.as_ref()?);
     let is_named =
         |extensions: &[&str]| extensions.iter().any(|it| url.path().to_ascii_lowercase().ends_with(it));
-    let was_redirected = |statuses: &[u16]| report.redirects.iter().any(|hop| hop.shortcut.is_none() && statuses.contains(&hop.status));
+    let was_redirected = |statuses: &[u16]| {
+        report.redirects.iter().any(|hop| hop.shortcut.is_none() && statuses.contains(&hop.status))
+    };
     let is_dead = match fault {
         _ if fault.is_a_postponement() || is_named(&TURTLE) => false,
         _ if is_named(&OTHER_SYNTAXES) => was_redirected(&[301, 302, 303, 307, 308]),

@@ -19,7 +19,13 @@ pub type Grant = Result<Assignment, (Fault, Option<u16>)>;
 pub type Claimer = Box<dyn Fn(PlanId, Hop) -> BoxFuture<'static, Grant> + Send + Sync>;
 
 /// Tries the plans in turn, for as long as what failed may be a plan's own headers, proxy or rules.
-pub async fn visit(uri: UriRecord, role: Role, mut route: Route, sessions: Vec<Arc<Session>>, claim: Claimer) -> Report {
+pub async fn visit(
+    uri: UriRecord,
+    role: Role,
+    mut route: Route,
+    sessions: Vec<Arc<Session>>,
+    claim: Claimer,
+) -> Report {
     let mut first = None;
     for session in &sessions {
         let walk = |negotiation| {
@@ -108,7 +114,8 @@ impl Walk<'_> {
             let unusable = || format!("{location} is not an http or https URL that can be fetched");
             let url = wire_url(&location).ok_or_else(|| Fault::failed("bad redirect", unusable()))?;
             // An https URL that leads back to http is believed, whatever its host has asked for.
-            let is_new = |secure: &String| asked.iter().all(|(url, _)| Some(url) != wire_url(secure).as_ref());
+            let is_new =
+                |secure: &String| asked.iter().all(|(url, _)| Some(url) != wire_url(secure).as_ref());
             if self.session.fetcher.must_be_secured(&url)
                 && let Some(secure) = twin(&location).filter(is_new)
             {
@@ -169,7 +176,9 @@ impl Walk<'_> {
             };
             let status = self.report.status.unwrap_or_default();
             self.report.redirects.push(Redirect::new(status, &location));
-            if self.report.redirects.iter().filter(|hop| hop.shortcut.is_none()).count() > plan.limits.redirects {
+            if self.report.redirects.iter().filter(|hop| hop.shortcut.is_none()).count()
+                > plan.limits.redirects
+            {
                 let message =
                     format!("more than {} redirects; see `limits.redirects`", plan.limits.redirects);
                 return Err(Fault::failed("too many redirects", message));
