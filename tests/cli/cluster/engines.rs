@@ -158,13 +158,13 @@ fn a_document_that_the_store_refuses_fails_alone() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let store = runtime.block_on(async {
         let store = MockServer::start().await;
-        // It has no graph but the probe, which it names when it is asked for that.
+        // It has no graph but the probe, which it names and counts when it is asked for that.
         let answer = |request: &wiremock::Request| {
             let text = percent_encoding::percent_decode(&request.body).decode_utf8_lossy();
             let probe = regex::Regex::new("urn:ldcrawl:probe:[0-9a-f]+").unwrap().find(&text);
-            let rows = Vec::from_iter(probe.map(|it| json!({"g": {"type": "uri", "value": it.as_str()}})));
+            let rows = Vec::from_iter(probe.map(|it| json!({"g": {"type": "uri", "value": it.as_str()}, "x": {"type": "literal", "value": "1"}})));
             ResponseTemplate::new(200)
-                .set_body_json(json!({"head": {"vars": ["g", "name"]}, "results": {"bindings": rows}}))
+                .set_body_json(json!({"head": {"vars": ["g", "name", "x"]}, "results": {"bindings": rows}}))
         };
         let refusal = ResponseTemplate::new(500).set_body_string("row too long");
         store
