@@ -139,6 +139,7 @@ def blanks(bench: Bench) -> None:
     plan = bench.plan(web, seeds=[f"http://{web.hosts[0]}:{web.port}/blanks.ttl"], follow={})
     with online(web):
         for name, edges in shapes.items():
-            (web.folder / "www/blanks.ttl").write_text("".join(f"_:n{a} <urn:p> _:n{b} .\n" for a, b in edges))
+            text = "".join(f"_:n{a} <urn:p> _:n{b} .\n" for a, b in edges)
+            (web.folder / "www/blanks.ttl").write_text(text)
             figures.add_costs(name, bench.crawl(plan, bench.new_store(), triples=len(edges)))
     figures.show()

@@ -10,7 +10,11 @@ from fakeweb import Reply, Request, Web
 
 from harness import Bench, Figures
 
-DBR, DBO, WD = "http://dbpedia.org/resource/", "http://dbpedia.org/ontology/", "http://www.wikidata.org/entity/"
+DBR, DBO, WD = (
+    "http://dbpedia.org/resource/",
+    "http://dbpedia.org/ontology/",
+    "http://www.wikidata.org/entity/",
+)
 PAGE = "http://a.example.org/page"
 
 
@@ -53,7 +57,7 @@ def requests_for(bench: Bench, web: Web, plan: dict[str, object]) -> Callable[..
 
 
 def publishers(bench: Bench) -> None:
-    """Requests for lists behind DBpedia's four hops, and for one resource of DBpedia, Wikidata and schema.org."""
+    """Requests for lists behind four hops, and for one resource of DBpedia, Wikidata and schema.org."""
     figures = Figures()
     with closing(Web()) as web:
         web.hosts = {"dbpedia.org": dbpedia, "www.wikidata.org": wikidata}
