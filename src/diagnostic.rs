@@ -35,12 +35,13 @@ struct Report {
     source: Option<Source>,
     labels: Vec<(Range<usize>, String)>,
     help: Option<String>,
+    lines: Vec<String>,
 }
 
 impl Diagnostic {
     pub fn new(message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Report { message, source: None, labels: Vec::new(), help: None }))
+        Self(Box::new(Report { message, source: None, labels: Vec::new(), help: None, lines: Vec::new() }))
     }
 
     /// Points at a byte range of `source`. The first call marks the mistake, later ones its context.
@@ -63,11 +64,26 @@ impl Diagnostic {
         self.0.help = Some(help.into());
         self
     }
+
+    /// Adds a line for each of several mistakes.
+    #[must_use]
+    pub fn listing(mut self, lines: Vec<String>) -> Self {
+        self.0.lines = lines;
+        self
+    }
+
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub fn advice(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Report { message, source, labels, help } = &*self.0;
+        let Report { message, source, labels, help, lines } = &*self.0;
         let snippet = source.as_ref().map(|source| {
             let annotations = labels.iter().enumerate().map(|(n, (span, label))| {
                 let kind = if n == 0 { AnnotationKind::Primary } else { AnnotationKind::Context };
@@ -80,7 +96,8 @@ impl fmt::Display for Diagnostic {
             .primary_title(message)
             .elements(snippet)
             .elements(help.iter().map(|help| Level::HELP.message(help)));
-        f.write_str(&Renderer::plain().render(&[report]))
+        f.write_str(&Renderer::plain().render(&[report]))?;
+        lines.iter().try_for_each(|line| write!(f, "\n  {line}"))
     }
 }
 

@@ -31,6 +31,7 @@ mod server;
 mod servers;
 mod skolem;
 mod spool;
+mod spreadsheet;
 mod store;
 mod terminal;
 mod time;

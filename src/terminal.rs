@@ -2,13 +2,25 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Write};
+use std::sync::OnceLock;
 
-use unicode_width::UnicodeWidthStr;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::time::Timestamp;
 
-/// A longer cell is shown whole, but does not widen its column for all the other rows.
+/// In a pipe or a file, a longer cell is shown whole, but does not widen its column for all the other rows.
 const MAX_COLUMN_WIDTH: usize = 72;
+const MIN_COLUMN_WIDTH: usize = 2;
+const GAP: usize = 2;
+
+static TERMINAL_WIDTH: OnceLock<usize> = OnceLock::new();
+
+/// From now on, tables are no wider than the terminal, if standard output is one.
+pub fn fit_tables_to_stdout() {
+    if let Some((terminal_size::Width(width), _)) = terminal_size::terminal_size_of(std::io::stdout()) {
+        TERMINAL_WIDTH.get_or_init(|| width.into());
+    }
+}
 
 /// The text with every character escaped that could move the cursor or reorder what is shown.
 pub fn inert(text: &str) -> Cow<'_, str> {
@@ -93,27 +105,67 @@ impl Table {
         let cells: Vec<_> = cells.into_iter().map(|cell| inert(cell.as_ref()).into_owned()).collect();
         self.widths.resize(self.widths.len().max(cells.len()), 0);
         for (width, cell) in self.widths.iter_mut().zip(&cells) {
-            *width = cell.width().min(MAX_COLUMN_WIDTH).max(*width);
+            *width = cell.width().max(*width);
         }
         cells
     }
 
-    fn write_line(&self, f: &mut fmt::Formatter<'_>, cells: &[String]) -> fmt::Result {
-        let mut line = String::new();
-        for (cell, width) in cells.iter().zip(&self.widths) {
-            write!(line, "{cell}{:padding$}  ", "", padding = width.saturating_sub(cell.width()))?;
-        }
-        writeln!(f, "{}", line.trim_end())
+    /// Narrows the widest columns until a line fits, or none can be narrowed.
+    fn widths_within(&self, room: usize) -> Vec<usize> {
+        let room = (room + GAP).saturating_sub(GAP * self.widths.len());
+        let capped = |cap: usize| self.widths.iter().map(move |&width| width.min(cap));
+        let cap = (MIN_COLUMN_WIDTH..=room).rfind(|&cap| capped(cap).sum::<usize>() <= room);
+        capped(cap.unwrap_or(MIN_COLUMN_WIDTH)).collect()
     }
+
+    /// With a limit to its `room`, cells are wrapped. Nothing is ever cut off.
+    fn write(&self, f: &mut dyn Write, room: Option<usize>) -> fmt::Result {
+        let widths = match room {
+            Some(room) => self.widths_within(room),
+            None => self.widths.iter().map(|&width| width.min(MAX_COLUMN_WIDTH)).collect(),
+        };
+        let rule: Vec<_> = widths.iter().map(|&width| "─".repeat(width)).collect();
+        let head = [&self.headers, &rule].into_iter().filter(|_| !self.headers.is_empty());
+        for row in head.chain(&self.rows) {
+            let mut rests: Vec<_> = row.iter().map(String::as_str).collect();
+            loop {
+                let mut line = String::new();
+                for (rest, &width) in rests.iter_mut().zip(&widths) {
+                    let (shown, later) = if room.is_some() { wrap(rest, width) } else { (*rest, "") };
+                    write!(
+                        line,
+                        "{shown}{:padding$}",
+                        "",
+                        padding = width.saturating_sub(shown.width()) + GAP
+                    )?;
+                    *rest = later;
+                }
+                writeln!(f, "{}", line.trim_end())?;
+                if rests.iter().all(|rest| rest.is_empty()) {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The first line of a text within a width, ending after a word if it can, and the rest.
+fn wrap(text: &str, width: usize) -> (&str, &str) {
+    let mut used = 0;
+    let overflow = text.char_indices().find(|&(at, character)| {
+        used += character.width().unwrap_or(0);
+        used > width && at > 0
+    });
+    let Some((end, next)) = overflow else { return (text, "") };
+    let end =
+        if next == ' ' { end } else { text[..end].rfind(' ').filter(|&space| space > 0).unwrap_or(end) };
+    (&text[..end], text[end..].trim_start_matches(' '))
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.headers.is_empty() {
-            self.write_line(f, &self.headers)?;
-            self.write_line(f, &self.widths.iter().map(|&width| "─".repeat(width)).collect::<Vec<_>>())?;
-        }
-        self.rows.iter().try_for_each(|row| self.write_line(f, row))
+        self.write(f, TERMINAL_WIDTH.get().copied())
     }
 }
 
@@ -138,6 +190,22 @@ mod tests {
     fn quotes_what_a_shell_would_act_on() {
         assert_eq!(shell_word("http://example.org/K%C3%B6ln"), "http://example.org/K%C3%B6ln");
         assert_eq!(shell_word("http://example.org/?$(a)&'b"), r"'http://example.org/?$(a)&'\''b'");
+    }
+
+    #[test]
+    fn wraps_the_widest_columns_to_fit() {
+        let mut table = Table::new(["n", "text", "uri"]);
+        table.row(["1", "two words 東京都東京", "http://x.org/abc"]);
+        let mut shown = String::new();
+        table.write(&mut shown, Some(23)).unwrap();
+        let lines = [
+            "n  text       uri",
+            "─  ─────────  ─────────",
+            "1  two words  http://x.",
+            "   東京都東   org/abc",
+            "   京",
+        ];
+        assert_eq!(shown.lines().collect::<Vec<_>>(), lines);
     }
 
     #[test]

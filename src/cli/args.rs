@@ -8,6 +8,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use super::contact::Contact;
 pub use super::location::Data;
+use super::output::OutputFile;
 pub use super::query::QueryMemory;
 use crate::plan::DatasetName;
 use crate::store::{export, results};
@@ -46,9 +47,9 @@ pub enum Command {
     Query(Query),
     /// Check plans or scripts without using the network
     Check {
-        /// Plans, scripts (.lds), or folders of plans
+        /// Plans, scripts (.lds), folders of plans, or files of URIs
         #[arg(required = true, value_name = "PLAN")]
-        paths: Vec<PathBuf>,
+        paths: Vec<String>,
     },
     /// Show totals, hosts, failures and rejections
     Status {
@@ -80,6 +81,8 @@ pub enum Command {
     },
     /// List what a SPARQL property path reaches from a resource
     Walk(Walk),
+    /// Give a list of URIs a column for each of some property paths
+    Table(super::table::Table),
     /// Write out all graphs
     Export(Export),
     /// Make a consistent copy of the store, which opens with --store
@@ -174,7 +177,7 @@ pub struct Output {
 
 #[derive(Debug, Args)]
 pub struct Crawl {
-    /// Plans, scripts (.lds), URIs, or files of URIs (.txt, .csv, .tsv)
+    /// Plans, scripts (.lds), URIs, or files of URIs (.txt, .csv, .tsv, .xlsx)
     #[arg(required = true, value_name = "PLAN|SCRIPT|URI")]
     pub targets: Vec<String>,
     /// Follow links this far from a seed: a number, or "unlimited"
@@ -222,9 +225,9 @@ fn parse_depth(text: &str) -> Result<Depth, &'static str> {
 
 #[derive(Clone, Debug, Args)]
 pub struct Serve {
-    /// Plans, scripts (.lds), or folders of plans. SIGHUP reads them again
+    /// Plans, scripts (.lds), folders of plans, or files of URIs. SIGHUP reads them again
     #[arg(required = true, value_name = "PLAN|DIR")]
-    pub paths: Vec<PathBuf>,
+    pub paths: Vec<String>,
     /// The address and port to listen on
     #[arg(long, env = "LDCRAWL_LISTEN", default_value = "127.0.0.1:7979", value_name = "ADDRESS", value_parser = parse_address)]
     pub listen: SocketAddr,
@@ -268,9 +271,11 @@ pub struct Query {
     /// Read the query from a file, or "-" for standard input
     #[arg(long, group = "text")]
     pub file: Option<PathBuf>,
-    /// [default: table, or turtle for CONSTRUCT and DESCRIBE]
+    /// [default: by the output's extension, else table, or turtle for CONSTRUCT and DESCRIBE]
     #[arg(long, ignore_case = true)]
     pub format: Option<results::Format>,
+    #[command(flatten)]
+    pub output: OutputFile,
     /// Query the crawl records instead of the data
     #[arg(long)]
     pub records: bool,
@@ -302,7 +307,7 @@ pub struct Trace {
 pub struct Walk {
     /// Where to start: an IRI or a prefixed name
     pub uri: String,
-    /// A property path, such as "dbp:capital/^dbp:birthPlace"
+    /// A property path, such as "dbo:capital/^dbo:birthPlace"
     pub path: String,
     /// First fetch the documents that the path needs, and no others
     #[arg(long)]
@@ -321,9 +326,8 @@ pub struct Export {
     /// [default: by the output's extension, else nquads]
     #[arg(long, ignore_case = true)]
     pub format: Option<export::Format>,
-    /// Write to this file, which is replaced only once the export is whole
-    #[arg(long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub output: OutputFile,
     #[command(flatten)]
     pub data: Data,
 }

@@ -1,7 +1,6 @@
 //! `check`: says what a plan or a script would do.
 
 use std::io::Write;
-use std::path::PathBuf;
 
 use crate::crawler::Plans;
 use crate::plan::{Follow, Plan};
@@ -10,8 +9,8 @@ use crate::time::Timestamp;
 
 const RUNS_SHOWN: usize = 5;
 
-pub fn run(paths: &[PathBuf], out: &mut dyn Write) -> anyhow::Result<()> {
-    Plans::new(Plan::load_all(paths)?)?.iter().try_for_each(|plan| describe(plan, out))
+pub fn run(paths: &[String], out: &mut dyn Write) -> anyhow::Result<()> {
+    Plans::new(super::targets::plans(paths)?)?.iter().try_for_each(|plan| describe(plan, out))
 }
 
 fn has_idle_rules(plan: &Plan) -> bool {

@@ -7,6 +7,7 @@ use anyhow::anyhow;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::args::{Crawl, Data};
+use super::hints;
 use super::progress::Progress;
 use super::summary::Summary;
 use crate::crawler::{Crawler, Endings, Lifetime, Plans};
@@ -31,9 +32,8 @@ pub fn run(args: &Crawl, out: &mut dyn Write) -> anyhow::Result<()> {
     } else if summary.has_run {
         write!(out, "{summary}")?;
     }
-    for sentence in &summary.tally.unmatched {
-        writeln!(std::io::stderr(), "note: {sentence}").ok();
-    }
+    out.flush()?;
+    summary.tally.unmatched.iter().chain(&summary.hints).for_each(|sentence| hints::note(sentence));
     summary.into_result()
 }
 

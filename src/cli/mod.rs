@@ -7,16 +7,19 @@ mod contact;
 mod crawl;
 mod demo;
 mod file_owner;
+mod hints;
 mod inspect;
 mod location;
 mod manage;
 mod manual;
 mod migrate;
 mod notify;
+mod output;
 mod progress;
 mod query;
 mod serve;
 mod summary;
+mod table;
 mod targets;
 mod trace;
 
@@ -41,6 +44,9 @@ pub fn run() -> ExitCode {
     let flags = matches.subcommand().map_or(&matches, |(_, flags)| flags);
     start_logging(cli.log_format, matches!(cli.command, Command::Serve(_)));
     allow_many_open_files();
+    if !matches!(flags.try_get_one::<PathBuf>("output"), Ok(Some(_))) {
+        crate::terminal::fit_tables_to_stdout();
+    }
     let mut out = BufWriter::new(io::stdout().lock());
     let result = execute(cli.command, flags, &mut out);
     let Err(error) = result.and(out.flush().map_err(Into::into)) else { return ExitCode::SUCCESS };
@@ -77,6 +83,7 @@ fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow:
         Command::Trace(args) => trace::run(&args, out),
         Command::Types { suggest, output, data } => inspect::types(suggest, &data, output, out),
         Command::Walk(args) => query::walk(&args, out),
+        Command::Table(args) => table::run(&args, out),
         Command::Export(args) => query::export(&args, out),
         Command::Backup { folder, data } => manage::backup(&folder, &data, out),
         Command::Compact { data } => compact::run(&data, out),

@@ -1,25 +1,52 @@
 //! `query`, `walk` and `export`, which read the graphs.
 
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::io::Write;
 use std::path::Path;
 
-use anyhow::Context;
 use bytesize::ByteSize;
 use oxrdf::NamedNode;
 
 use super::args::{Data, Export, Query, Walk};
-use super::crawl;
+use super::output::OutputFile;
+use super::{crawl, hints};
 use crate::crawler::Plans;
 use crate::diagnostic::Diagnostic;
 use crate::history::Published;
 use crate::path::Automaton;
-use crate::plan::{Plan, has_extension, read_text};
+use crate::plan::{Plan, read_text};
 use crate::prefixes::Prefixes;
 use crate::publishers;
 use crate::referent::stored_referent;
 use crate::report::Records;
+use crate::store::results::Format::{
+    Csv, Json, Jsonld, Nquads, Ntriples, Rdfxml, Trig, Tsv, Turtle, Xlsx, Xml,
+};
+use crate::store::sparql::QueryResults;
 use crate::store::{NoAliases, Snapshot, export, results, sparql};
+
+const SOLUTIONS_EXTENSIONS: [(&str, results::Format); 7] =
+    [("csv", Csv), ("tsv", Tsv), ("xlsx", Xlsx), ("json", Json), ("srj", Json), ("xml", Xml), ("srx", Xml)];
+const TRIPLES_EXTENSIONS: [(&str, results::Format); 11] = [
+    ("ttl", Turtle),
+    ("n3", Turtle),
+    ("nt", Ntriples),
+    ("jsonld", Jsonld),
+    ("json", Jsonld),
+    ("rdf", Rdfxml),
+    ("owl", Rdfxml),
+    ("xml", Rdfxml),
+    ("nq", Nquads),
+    ("trig", Trig),
+    ("xlsx", Xlsx),
+];
+const EXPORT_EXTENSIONS: [(&str, export::Format); 6] = [
+    ("nq", export::Format::Nquads),
+    ("nquads", export::Format::Nquads),
+    ("trig", export::Format::Trig),
+    ("jsonld", export::Format::Jsonld),
+    ("json", export::Format::Jsonld),
+    ("graphlet", export::Format::Graphlet),
+];
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct QueryMemory {
@@ -57,7 +84,8 @@ pub fn run(args: &Query, out: &mut dyn Write) -> anyhow::Result<()> {
             .into());
     }
     let answer = if args.records { answer_from_records } else { answer };
-    answer(&text, &args.data, args.format, args.memory.options(), out).map_err(|error| {
+    let destination = Destination { format: args.format, output: args.output.clone() };
+    answer(&text, &args.data, destination, args.memory.options(), out).map_err(|error| {
         match (&args.file, error.downcast_ref::<Diagnostic>()) {
             (Some(path), Some(mistake)) => mistake.clone().in_file(&path.to_string_lossy()).into(),
             _ => error,
@@ -68,35 +96,69 @@ pub fn run(args: &Query, out: &mut dyn Write) -> anyhow::Result<()> {
 fn answer_from_records(
     text: &str,
     data: &Data,
-    format: Option<results::Format>,
+    destination: Destination,
     options: sparql::Options,
     out: &mut dyn Write,
 ) -> anyhow::Result<()> {
     let ledger = data.home().read_ledger(&data.name())?;
     let mut prefixes = ledger.prefixes()?;
     Records::add_prefixes(&mut prefixes);
-    let (query, records) = (sparql::parse(text, &prefixes)?, Records(&ledger));
-    results::write(sparql::evaluate(&query, &records, &NoAliases, options)?, format, &prefixes, out)
+    let (query, records) = (parse(text, &prefixes)?, Records(&ledger));
+    destination.write(sparql::evaluate(&query, &records, &NoAliases, options)?, &prefixes, out)
 }
 
 pub fn answer(
     text: &str,
     data: &Data,
-    format: Option<results::Format>,
+    destination: Destination,
     options: sparql::Options,
     out: &mut dyn Write,
 ) -> anyhow::Result<()> {
     let ledger = data.home().read_ledger(&data.name());
     let prefixes = ledger.as_ref().map_or_else(|_| Ok(Prefixes::default()), |ledger| ledger.prefixes())?;
-    let (ledger, query) = match (ledger, sparql::parse(text, &prefixes)) {
+    let (ledger, query) = match (ledger, parse(text, &prefixes)) {
         // Without a store, a plan's prefix is unknown through no fault of the query.
         (Err(_), Err(mistake)) if !text.contains(':') => return Err(mistake.into()),
-        (ledger, query) => (ledger?, query?),
+        (ledger, query) => {
+            (ledger?, query.map_err(|mistake| Records::advise(mistake, text, &prefixes, "--records"))?)
+        }
     };
+    if Records::are_named_in(text) {
+        hints::note("the crawl records are not among the data; query them with --records");
+    }
     data.home().read(&data.name(), |dataset| {
         let snapshot = dataset.graphs.snapshot()?;
-        results::write(sparql::evaluate(&query, &*snapshot, &ledger, options)?, format, &prefixes, out)
+        destination.write(sparql::evaluate(&query, &*snapshot, &ledger, options)?, &prefixes, out)
     })
+}
+
+fn parse(text: &str, prefixes: &Prefixes) -> Result<sparql::Query, Diagnostic> {
+    let query = sparql::parse(text, prefixes)?;
+    sparql::unbound_variables(&query).iter().for_each(|hint| hints::note(hint));
+    Ok(query)
+}
+
+/// Where results go, and in what form.
+#[derive(Default)]
+pub struct Destination {
+    format: Option<results::Format>,
+    output: OutputFile,
+}
+
+impl Destination {
+    fn write(
+        &self,
+        results: QueryResults<'_>,
+        prefixes: &Prefixes,
+        out: &mut dyn Write,
+    ) -> anyhow::Result<()> {
+        let format = match results {
+            QueryResults::Graph(_) => self.output.format(self.format, &TRIPLES_EXTENSIONS, "triples")?,
+            _ => self.output.format(self.format, &SOLUTIONS_EXTENSIONS, "the results of SELECT or ASK")?,
+        };
+        self.output.expect_no_terminal_if(format == Some(Xlsx))?;
+        self.output.write(out, |out| results::write(results, format, prefixes, out))
+    }
 }
 
 pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
@@ -131,57 +193,26 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
     answer(
         &format!("SELECT DISTINCT ?node {{ {} }} ORDER BY ?node", patterns.join(" UNION ")),
         data,
-        *format,
+        Destination { format: *format, ..Destination::default() },
         memory.options(),
         out,
     )
 }
 
 pub fn export(Export { format, output, data }: &Export, out: &mut dyn Write) -> anyhow::Result<()> {
-    let format = format.map_or_else(|| format_by_name(output.as_deref()), Ok)?;
+    let format = output.format(*format, &EXPORT_EXTENSIONS, "named graphs").map_err(|mistake| {
+        let others = "For a table or one merged graph, use `ldcrawl query --output`, \
+                      as with 'CONSTRUCT WHERE { ?s ?p ?o }'";
+        let help = format!("{}. {others}", mistake.advice().unwrap_or_default());
+        mistake.help(help)
+    })?;
+    let format = format.unwrap_or(export::Format::Nquads);
     let ledger = data.home().read_ledger(&data.name())?;
     let prefixes = ledger.prefixes()?;
     data.home().read(&data.name(), |dataset| {
         let snapshot = dataset.graphs.snapshot()?;
         let published = Published::new(&*snapshot, &ledger);
         let quads = published.quads(None, None, None, None).map(|quad| Ok(quad?));
-        let write = |out: &mut dyn Write| export::write(&*snapshot, quads, format, &prefixes, out);
-        match output.as_deref().filter(|&path| path != Path::new("-")) {
-            None => write(out),
-            Some(path) => super::file_owner::as_caller(|| replace_file(path, write))
-                .with_context(|| format!("cannot export to {}", path.display())),
-        }
+        output.write(out, |out| export::write(&*snapshot, quads, format, &prefixes, out))
     })
-}
-
-fn format_by_name(output: Option<&Path>) -> Result<export::Format, Diagnostic> {
-    match output {
-        Some(path) if has_extension(path, &["trig"]) => Ok(export::Format::Trig),
-        Some(path) if has_extension(path, &["jsonld", "json"]) => Ok(export::Format::Jsonld),
-        Some(path) if has_extension(path, &["ttl", "nt", "n3", "rdf", "xml"]) => {
-            let help = "write a .nq, .trig or .jsonld file, or merge the graphs with \
-                        `ldcrawl query 'CONSTRUCT WHERE { ?s ?p ?o }'`";
-            Err(Diagnostic::new(format!("the syntax of {} has no named graphs", path.display())).help(help))
-        }
-        _ => Ok(export::Format::Nquads),
-    }
-}
-
-fn replace_file(path: &Path, write: impl FnOnce(&mut dyn Write) -> anyhow::Result<()>) -> anyhow::Result<()> {
-    let fill = |file: &std::fs::File| {
-        let mut out = BufWriter::new(file);
-        write(&mut out).and_then(|()| Ok(out.flush()?))
-    };
-    // A pipe, a device or a link is written through, not replaced.
-    if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return fill(&std::fs::File::create(path)?);
-    }
-    let permissions =
-        path.metadata().map_or_else(|_| PermissionsExt::from_mode(0o666), |metadata| metadata.permissions());
-    let draft = tempfile::Builder::new()
-        .permissions(permissions)
-        .tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
-    fill(draft.as_file())?;
-    draft.as_file().sync_all()?;
-    draft.persist(path).map(drop).map_err(|error| io::Error::from(error).into())
 }

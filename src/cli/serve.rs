@@ -15,7 +15,6 @@ use super::notify::notify;
 use crate::crawler::{Crawler, Endings, Lifetime, Plans};
 use crate::diagnostic::Diagnostic;
 use crate::home::{Compactor, Owner};
-use crate::plan::Plan;
 use crate::priority::Priority;
 use crate::server::protocol::Protocol;
 use crate::server::{self, Access};
@@ -60,7 +59,7 @@ fn runtimes() -> std::io::Result<(Runtime, Runtime)> {
 }
 
 fn load(args: &Serve) -> Result<Plans, Diagnostic> {
-    let mut plans = Plan::load_all(&args.paths)?;
+    let mut plans = super::targets::plans(&args.paths)?;
     args.contact.give_to(&mut plans)?;
     if let Some(dataset) = &args.data.dataset {
         plans.iter_mut().for_each(|plan| plan.dataset = dataset.clone());

@@ -25,6 +25,8 @@ pub struct Summary {
     warnings: Vec<String>,
     #[serde(serialize_with = "message")]
     pub error: Option<anyhow::Error>,
+    /// Sentences on what the plans may have got wrong.
+    pub hints: Vec<String>,
     /// False if the run failed before it began.
     #[serde(skip)]
     pub has_run: bool,
@@ -69,6 +71,9 @@ impl Summary {
             if self.error.is_some() {
                 let (documents, triples) = ledger.count_written(started)?;
                 written = (written.0 + documents, written.1 + triples);
+            }
+            for plan in plans.iter().filter(|plan| plan.dataset == *dataset && self.error.is_none()) {
+                self.hints.extend(super::hints::after_crawl(&ledger, plan)?);
             }
             self.flags = data.flags(dataset);
         }

@@ -1,4 +1,4 @@
-//! What the arguments of `crawl` stand for.
+//! What the arguments of `crawl`, `serve` and `check` stand for.
 
 use std::path::{Path, PathBuf};
 
@@ -14,9 +14,11 @@ pub fn plans(targets: &[String]) -> Result<Vec<Plan>, Diagnostic> {
         let path = Path::new(target);
         if !path.exists() && (target.contains("://") || prefixes.expand(target).is_some()) {
             uris.push(target.clone());
-        } else if has_extension(path, &["txt", "csv", "tsv"]) {
+        } else if has_extension(path, &["txt", "csv", "tsv", "xlsx", "xlsm", "xls", "ods"]) {
             match read_seeds(path, &prefixes)? {
-                seeds if seeds.is_empty() => return Err(Diagnostic::new("there is nothing to start from")),
+                seeds if seeds.is_empty() => {
+                    return Err(Diagnostic::new(format!("there is nothing to start from in {target}")));
+                }
                 seeds => uris.extend(seeds),
             }
         } else {

@@ -96,6 +96,9 @@ fn read(document: &Document, contexts: &Contexts) -> Result<Extracted> {
     let mut harvest = Harvest::default();
     let syntax = match sniff::sniff(&text, claimed)? {
         Syntax::Html => return page::read(&text, document, contexts),
+        Syntax::RdfXml if sniff::is_sitemap(&text) => {
+            return Err(ExtractError::no_data("the body is a sitemap; list it under `sitemaps`"));
+        }
         Syntax::RdfXml => {
             rdfxml::read(text.as_bytes(), document.base, claimed, &mut harvest)?;
             Syntax::RdfXml

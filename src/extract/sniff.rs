@@ -61,6 +61,12 @@ pub fn sniff(text: &str, claimed: Option<Syntax>) -> Result<Syntax> {
     })
 }
 
+pub fn is_sitemap(xml: &str) -> bool {
+    static ROOT: LazyLock<Regex> =
+        pattern!(r"^(?:<\?[^>]*>|<!--(?s:.*?)-->|\s)*<(?:[A-Za-z0-9]+:)?(?:urlset|sitemapindex)[\s>/]");
+    ROOT.is_match(&xml[..xml.floor_char_boundary(HEAD)])
+}
+
 /// A script that complains in its output cannot be trusted to have written all of the data.
 pub fn refuse_php_message(text: &str) -> Result<()> {
     match PHP_MESSAGE.find(text) {

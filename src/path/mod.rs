@@ -82,8 +82,6 @@ impl Automaton {
         Ok(automaton)
     }
 
-    /// A crawl fetches every resource on the way, so only tests ask where a path ends.
-    #[cfg(test)]
     pub fn accepts(&self, state: State) -> bool {
         self.states.get(usize::from(state)).is_some_and(|state| state.accepts)
     }
@@ -100,6 +98,14 @@ impl Automaton {
             };
         }
         self
+    }
+
+    /// The properties that the paths step along, with repeats.
+    pub fn properties(&self) -> impl Iterator<Item = &str> {
+        self.states.iter().flat_map(|state| &state.steps).filter_map(|step| match &step.test {
+            Test::Is(property) => Some(&**property),
+            Test::IsNoneOf(_) => None,
+        })
     }
 
     /// Whether any step could take a triple with this predicate.

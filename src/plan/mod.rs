@@ -25,7 +25,7 @@ pub use dataset::DatasetName;
 pub use follow::Follow;
 pub use limits::Limits;
 pub use schedule::Schedule;
-pub use seeds::read as read_seeds;
+pub use seeds::{List, read as read_seeds};
 pub use text::read_text;
 pub use types::Types;
 

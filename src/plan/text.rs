@@ -55,7 +55,7 @@ impl Text {
         if text.contains('\0') {
             let is_workbook = bytes.starts_with(b"PK") || bytes.starts_with(b"\xD0\xCF");
             return Err(Diagnostic::new(format!("{name} is not a text file")).help(if is_workbook {
-                "it looks like a spreadsheet or an archive: save it as CSV"
+                "it looks like a spreadsheet or an archive: save it as CSV, or as .xlsx if it is a list of URIs"
             } else {
                 "it holds NUL bytes: save it as plain text in UTF-8"
             }));
@@ -68,6 +68,11 @@ impl Text {
             Source::new(name, text)
         };
         Ok(Self { source, guess: is_damaged.then(|| guess_code_page(bytes)) })
+    }
+
+    /// The code page that the file seems to be in, if it is not Unicode.
+    pub fn code_page(&self) -> Option<&'static Encoding> {
+        self.guess
     }
 
     /// Fails if a part of this text holds bytes that could not be decoded.

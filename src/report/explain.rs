@@ -91,20 +91,39 @@ fn n_triples<S: serde::Serializer>(triple: &Triple, serializer: S) -> Result<S::
     serializer.collect_str(&format_args!("{triple} ."))
 }
 
+/// The record that speaks for an IRI, unless it was only met and no plan waits to fetch it.
+fn record_of(ledger: &Ledger, iri: &str) -> Result<Option<UriRecord>> {
+    let Some(url) = wire_url(iri) else { return Ok(None) };
+    let uri = match ledger.uris_at(&url)?.into_iter().next() {
+        Some(uri) => Some(uri),
+        // No link named it, but a redirect may have led there.
+        None => ledger.document_at(url.as_str())?.map_or(Ok(None), |document| ledger.uri(document.owner))?,
+    };
+    match uri {
+        Some(uri) if uri.state == State::Queued && ledger.queue_entries(uri.id)?.is_empty() => Ok(None),
+        uri => Ok(uri),
+    }
+}
+
+/// The `state` of an explanation, without the cost of the rest. `None` is `unknown`.
+pub fn state_of(ledger: &Ledger, iri: &str) -> Result<Option<&'static str>> {
+    record_of(ledger, iri)?.map(|uri| shown_state(ledger, &uri)).transpose()
+}
+
+fn shown_state(ledger: &Ledger, uri: &UriRecord) -> Result<&'static str> {
+    let graph =
+        ledger.document_of(uri)?.and_then(|document| document.graph).filter(|_| uri.state == State::Stored);
+    let is_unwritten = graph.map_or(Ok(false), |graph| ledger.is_unwritten(&graph))?;
+    Ok(if is_unwritten { State::Queued } else { uri.state }.name())
+}
+
 impl Explanation {
     /// Takes an IRI, with or without angle brackets, or a prefixed name.
     pub fn of(ledger: &Ledger, name: &str) -> Result<Self> {
         let prefixes = ledger.prefixes()?;
         let mut explanation =
             Self { uri: prefixes.resolve(name), state: "unknown", prefixes, ..Self::default() };
-        let Some(url) = wire_url(&explanation.uri) else { return Ok(explanation) };
-        let uri = match ledger.uris_at(&url)?.into_iter().next() {
-            Some(uri) => Some(uri),
-            // No link named it, but a redirect may have led there.
-            None => {
-                ledger.document_at(url.as_str())?.map_or(Ok(None), |document| ledger.uri(document.owner))?
-            }
-        };
+        let uri = record_of(ledger, &explanation.uri)?;
         if let Some(resource) = publishers::resource_shown_at(&explanation.uri).filter(|_| uri.is_none()) {
             let stands_for = Some(resource.clone());
             return Ok(Self { uri: explanation.uri, stands_for, ..Self::of(ledger, &resource)? });
@@ -131,16 +150,13 @@ impl Explanation {
 
     fn add_uri(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<()> {
         let entries = ledger.queue_entries(uri.id)?;
-        if uri.state == State::Queued && entries.is_empty() {
-            return Ok(());
-        }
         let is_in = |plan| entries.iter().any(|entry| entry.plan == plan);
         self.plans = ledger.plans()?.into_iter().filter(|&(id, _)| is_in(id)).map(|(_, name)| name).collect();
         if let Some(entry) = entries.first() {
             self.depth = Some(entry.depth).filter(|_| uri.role == Role::Resource);
             self.found_via = entry.via.map_or(Ok(None), |via| ledger.uri(via))?.map(|via| via.iri);
         }
-        self.state = uri.state.name();
+        self.state = shown_state(ledger, uri)?;
         self.role = Some(uri.role);
         self.status = uri.status;
         self.fetched_at = uri.fetched_at;
@@ -152,12 +168,9 @@ impl Explanation {
     }
 
     fn add_document(&mut self, ledger: &Ledger, uri: &UriRecord, document: Document) -> Result<()> {
-        if let Some(graph) = &document.graph {
+        if document.graph.is_some() {
             self.triples = Some(document.triples);
             self.quarantined = Some(document.rejected);
-            if uri.state == State::Stored && ledger.is_unwritten(graph)? {
-                self.state = State::Queued.name();
-            }
         }
         let others = ledger.uris_of(document.id)?.into_iter().filter(|other| other.url != uri.url);
         self.aliases =

@@ -5,6 +5,7 @@ use std::io;
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Literal, NamedNode, NamedNodeRef, Quad, Term, TermRef};
 
+use crate::diagnostic::Diagnostic;
 use crate::ledger::{self, Document, Ledger, Role, Ruling, UriId, UriRecord};
 use crate::prefixes::Prefixes;
 use crate::store::{self, Snapshot, Stream};
@@ -27,6 +28,22 @@ impl Records<'_> {
         for (prefix, namespace) in [("ldc", LDC), ("prov", PROV), ("http", HTTP), ("void", VOID)] {
             prefixes.insert(prefix, namespace);
         }
+    }
+
+    /// Points to `way`, the way to the records, if a query for the data fails only for want of their prefixes.
+    pub fn advise(mistake: Diagnostic, query: &str, prefixes: &Prefixes, way: &str) -> Diagnostic {
+        let mut prefixes = prefixes.clone();
+        Self::add_prefixes(&mut prefixes);
+        match store::sparql::parse(query, &prefixes) {
+            Ok(_) => mistake.help(format!(
+                "for the crawl records, which have this prefix, use {way}; otherwise declare it"
+            )),
+            Err(_) => mistake,
+        }
+    }
+
+    pub fn are_named_in(query: &str) -> bool {
+        query.contains(&format!("<{LDC}"))
     }
 
     /// The record that a node belongs to. A URL with several roles is shown in its first.

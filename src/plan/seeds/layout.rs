@@ -16,18 +16,23 @@ const HEADINGS: [&[&str]; 3] =
 /// The [`rank`] up to which a heading leaves no doubt.
 const CERTAIN: (bool, usize) = (false, 1);
 
+/// What people write in a table's cell that has no URI.
+const PLACEHOLDERS: [&str; 10] = ["", "-", "–", "—", "n/a", "#n/a", "na", "none", "null", "total"];
+
 pub struct Layout<'a> {
     pub rows: Rows<'a>,
     pub column: usize,
     /// The number of cells that a row should have.
     pub width: usize,
     pub heading: Option<&'a str>,
+    /// The row above the data that names the columns, or else a title.
+    pub header: Vec<Cell<'a>>,
 }
 
 impl<'a> Layout<'a> {
     pub fn of(source: &'a Source, is_named_csv: bool, prefixes: &Prefixes) -> Result<Self, Diagnostic> {
         let text = &*source.text;
-        let sample = |at, separator| Sample::new(Rows { text, at, separator }, prefixes);
+        let sample = |at, separator| Sample::new(Rows { text, at, separator, has_comments: true }, prefixes);
         if let Some((separator, at)) = declared_separator(text) {
             return sample(at, Some(separator)).layout(source);
         }
@@ -37,6 +42,16 @@ impl<'a> Layout<'a> {
             .filter(|table| table.is_table(&list, is_named_csv))
             .max_by_key(|table| (table.rows_as_wide_as_header(), table.split_rows().count()));
         table.unwrap_or(list).layout(source)
+    }
+
+    pub fn of_sheet(source: &'a Source, prefixes: &Prefixes) -> Result<Self, Diagnostic> {
+        let rows = Rows { text: &source.text, at: 0, separator: Some('\t'), has_comments: false };
+        Sample::new(rows, prefixes).layout(source)
+    }
+
+    /// Whether the header names the columns. A title does not.
+    pub fn has_headings(&self) -> bool {
+        filled(&self.header) >= self.width.min(2) || self.heading.is_some_and(|text| rank(text).is_some())
     }
 }
 
@@ -64,7 +79,7 @@ impl<'a> Sample<'a> {
         let mut sample = Self { rows: rows.clone(), header: Vec::new(), data: Vec::new(), length: 0 };
         let has_heading = |row: &[Cell]| row.iter().any(|cell| rank(cell.text).is_some());
         let may_replace = |row: &[Cell], header: &[Cell]| {
-            has_heading(row) || !has_heading(header) || filled(row) > filled(header)
+            has_heading(row) || filled(row) >= filled(header) + usize::from(has_heading(header))
         };
         for row in rows.take(SAMPLE_ROWS) {
             let columns: Vec<_> =
@@ -115,7 +130,7 @@ impl<'a> Sample<'a> {
         let width = if self.header.len() > 1 { self.header.len() } else { usual_width };
         let heading = self.header.get(column).map(|cell| cell.text);
         let heading = heading.filter(|text| !self.data.is_empty() || rank(text).is_some());
-        Ok(Layout { rows: self.rows, column, width, heading })
+        Ok(Layout { rows: self.rows, column, width, heading, header: self.header })
     }
 
     fn column(&self, source: &Source) -> Result<usize, Diagnostic> {
@@ -148,8 +163,12 @@ impl<'a> Sample<'a> {
     }
 }
 
+pub fn is_placeholder(text: &str) -> bool {
+    PLACEHOLDERS.iter().any(|placeholder| placeholder.eq_ignore_ascii_case(text))
+}
+
 fn filled(row: &[Cell]) -> usize {
-    row.iter().filter(|cell| !cell.text.is_empty()).count()
+    row.iter().filter(|cell| !is_placeholder(cell.text)).count()
 }
 
 /// How surely a heading names the column of seeds; lower is surer. `URI` is surer than `Concept URI`.

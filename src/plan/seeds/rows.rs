@@ -15,12 +15,22 @@ pub struct Cell<'a> {
     pub span: Range<usize>,
 }
 
+impl Cell<'_> {
+    /// What a spreadsheet would show for this cell of the table in `file`.
+    pub fn value(&self, file: &str) -> String {
+        let written = file[self.span.clone()].trim_matches(' ');
+        let inside = written.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+        inside.map_or_else(|| written.to_owned(), |inside| inside.replace("\"\"", "\""))
+    }
+}
+
 /// The rows that are neither empty nor comments. With no separator, each line is one cell.
 #[derive(Clone)]
 pub struct Rows<'a> {
     pub text: &'a str,
     pub at: usize,
     pub separator: Option<char>,
+    pub has_comments: bool,
 }
 
 impl<'a> Iterator for Rows<'a> {
@@ -30,7 +40,7 @@ impl<'a> Iterator for Rows<'a> {
         while self.at < self.text.len() {
             let rest = &self.text[self.at..];
             let line = rest.split_inclusive('\n').next()?;
-            if self.is_comment(line) {
+            if self.has_comments && self.is_comment(line) {
                 self.at += line.len();
                 continue;
             }

@@ -6,8 +6,26 @@ const DC: &str = "http://x.org/Washington,_D.C.";
 
 /// Reads a file in which `$` stands for `http://x.org/`.
 fn read_as(is_named_csv: bool, content: &str) -> Result<Seeds, String> {
-    let text = Text::decode("seeds", content.replace('$', "http://x.org/").as_bytes()).unwrap();
-    parse(&text, is_named_csv, &Prefixes::default()).map_err(|error| error.to_string())
+    let file = text_file(is_named_csv, content.replace('$', "http://x.org/").as_bytes());
+    file.seeds(&Prefixes::default()).map_err(|error| error.to_string())
+}
+
+fn text_file(is_named_csv: bool, bytes: &[u8]) -> SeedFile {
+    SeedFile { text: Text::decode("seeds", bytes).unwrap(), is_named_csv, sheet: None }
+}
+
+/// The headings and then the rows, with `|` between cells and `$` for `http://x.org/`.
+fn list_in(bytes: &[u8]) -> Result<Vec<String>, String> {
+    let file = tempfile::NamedTempFile::with_suffix(".csv").unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let list = List::read(file.path(), &Prefixes::default()).map_err(|error| error.to_string())?;
+    let rows =
+        list.rows.iter().map(|row| row.cells.iter().map(|cell| cell.text()).collect::<Vec<_>>().join("|"));
+    Ok([list.headings.join("|")]
+        .into_iter()
+        .chain(rows)
+        .map(|row| row.replace("http://x.org/", "$"))
+        .collect())
 }
 
 #[track_caller]
@@ -102,8 +120,59 @@ fn faults_get_their_line() {
 
 #[test]
 fn a_code_page_matters_only_in_a_uri() {
-    let read = |bytes| parse(&Text::decode("seeds", bytes).unwrap(), true, &Prefixes::default());
+    let read = |bytes| text_file(true, bytes).seeds(&Prefixes::default());
     assert_eq!(read(b"Z\xFCrich\nlabel;uri\nK\xF6ln;http://x.org/a\n").unwrap().iris, [A]);
     let message = read(b"http://x.org/a\nhttp://x.org/K\xF6ln\n").err().unwrap().to_string();
     assert!(message.contains("seeds:2:") && message.contains("not UTF-8"), "{message}");
+}
+
+#[test]
+fn all_bad_rows_are_reported_at_once() {
+    let message = read_as(true, "label,uri\nA,www.x.org\nB,$b\nC,$New York\nD,Oslo\n").err().unwrap();
+    for part in ["3 bad rows", "seeds:2: ", "seeds:4: ", "seeds:5: ", "New York", "%20"] {
+        assert!(message.contains(part), "{message}");
+    }
+}
+
+#[test]
+fn a_list_keeps_its_columns_and_its_rows_without_a_uri() {
+    for (content, expected) in [
+        ("$a\n$a\n", &["uri", "$a", "$a"][..]),
+        ("A,$a\nB,$b\n", &["column 1|uri", "A|$a", "B|$b"]),
+        ("Report,,\nPlace,Link,\nA,n/a,\nB,$b,\n", &["Place|Link", "A|n/a", "B|$b"]),
+        ("Report,\nA,$a\n", &["column 1|uri", "A|$a"]),
+        (
+            "uri;note\n$a;\"say \"\"hi\"\";\nbye\"\nuri;note\n$b\n",
+            &["uri|note", "$a|say \"hi\";\nbye", "$b|"],
+        ),
+    ] {
+        assert_eq!(list_in(content.replace('$', "http://x.org/").as_bytes()).unwrap(), expected);
+    }
+    assert_eq!(list_in(b"Ort;uri\nK\xF6ln und Z\xFCrich;http://x.org/a\n").unwrap()[1], "Köln und Zürich|$a");
+}
+
+#[test]
+fn a_workbook_reads_like_a_table() {
+    use rust_xlsxwriter::{ExcelDateTime, Format, Url, Workbook};
+    let mut workbook = Workbook::new();
+    workbook.add_worksheet().write(0, 0, "A cover sheet").unwrap();
+    let sheet = workbook.add_worksheet();
+    sheet.write(0, 0, "Shelf list").unwrap();
+    sheet.write_row(2, 0, ["Shelf", "URI", "Since"]).unwrap();
+    sheet.write_row(3, 0, ["#7\n\"top\"", A]).unwrap();
+    let (day, format) =
+        (ExcelDateTime::from_ymd(2024, 2, 29).unwrap(), Format::new().set_num_format("d.m.yy"));
+    sheet.write_with_format(3, 2, &day, &format).unwrap();
+    sheet.write(4, 0, 12).unwrap();
+    sheet.write(4, 1, Url::new(format!("{B}#it")).set_text("Boats")).unwrap();
+    let bytes = workbook.save_to_buffer().unwrap();
+    assert_eq!(list_in(&bytes).unwrap(), ["Shelf|URI|Since", "#7\n\"top\"|$a|2024-02-29", "12|Boats|"]);
+    let sheet = Sheet::read("list", &bytes, &Prefixes::default()).unwrap();
+    assert!(sheet.to_text().contains("http://x.org/b#it"));
+    assert!(list_in(&bytes[..bytes.len() / 2]).unwrap_err().contains("as a workbook"));
+
+    workbook.worksheet_from_index(1).unwrap().write(8, 1, "www.x.org").unwrap();
+    assert!(list_in(&workbook.save_to_buffer().unwrap()).unwrap_err().contains(".csv:9:"));
+    workbook.worksheet_from_index(1).unwrap().write(1_000_000, 16_000, "far").unwrap();
+    assert!(list_in(&workbook.save_to_buffer().unwrap()).unwrap_err().contains("spans more than"));
 }

@@ -5,6 +5,7 @@ use oxrdf::{Literal, Term};
 
 use super::Formulas;
 use crate::prefixes::Prefixes;
+use crate::spreadsheet::{Cell, FORMULA_SIGNS, is_formula, quoted};
 use crate::store::terms::XSD;
 
 /// Prefixed names, and literals without the quotes and datatypes that a reader can do without.
@@ -27,20 +28,8 @@ pub fn for_people(term: &Term, prefixes: &Prefixes) -> String {
 }
 
 pub fn csv(term: &Term, formulas: Formulas) -> String {
-    let text = match term {
-        Term::NamedNode(iri) => iri.as_str().to_owned(),
-        Term::Literal(literal) if formulas == Formulas::Escape && is_formula(literal.value()) => {
-            format!("'{}", literal.value())
-        }
-        Term::Literal(literal) => literal.value().to_owned(),
-        Term::BlankNode(_) | Term::Triple(_) => term.to_string(),
-    };
-    // Spreadsheets also split at semicolons and tabs, depending on the locale.
-    if text.contains(['"', ',', ';', '\t', '\r', '\n']) {
-        format!("\"{}\"", text.replace('"', "\"\""))
-    } else {
-        text
-    }
+    let cell = Cell::from(term);
+    if formulas == Formulas::Escape { cell.field() } else { quoted(cell.text()) }
 }
 
 pub fn tsv(term: &Term, formulas: Formulas) -> String {
@@ -60,14 +49,6 @@ pub fn tsv(term: &Term, formulas: Formulas) -> String {
         }
         _ => term.to_string(),
     }
-}
-
-const FORMULA_SIGNS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
-
-fn is_formula(text: &str) -> bool {
-    let is_number = text.parse::<f64>().is_ok() && !text.contains(['n', 'N']);
-    text.trim_start_matches(|c: char| c.is_whitespace() || c.is_control()).starts_with(FORMULA_SIGNS)
-        && !is_number
 }
 
 /// Whether Turtle reads the bare text as this very literal.

@@ -17,6 +17,7 @@ use super::export::write_rdf;
 use super::sparql::{QueryResults, Solutions};
 use crate::diagnostic::Diagnostic;
 use crate::prefixes::Prefixes;
+use crate::spreadsheet::{Cell, write_workbook};
 use crate::terminal::Table;
 
 /// A table is aligned and shown in parts of this many rows.
@@ -35,6 +36,7 @@ pub enum Format {
     Rdfxml,
     Nquads,
     Trig,
+    Xlsx,
 }
 
 impl Format {
@@ -58,6 +60,7 @@ impl Format {
             Self::Rdfxml => "application/rdf+xml",
             Self::Nquads => "application/n-quads",
             Self::Trig => "application/trig",
+            Self::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
         }
     }
 
@@ -69,7 +72,7 @@ impl Format {
             Self::Rdfxml => Some(RdfFormat::RdfXml),
             Self::Nquads => Some(RdfFormat::NQuads),
             Self::Trig => Some(RdfFormat::TriG),
-            Self::Table | Self::Csv | Self::Tsv | Self::Json | Self::Xml => None,
+            Self::Table | Self::Csv | Self::Tsv | Self::Json | Self::Xml | Self::Xlsx => None,
         }
     }
 }
@@ -102,12 +105,18 @@ pub fn write_with(
 ) -> Result<()> {
     let json = QueryResultsSerializer::from_format(QueryResultsFormat::Json);
     match (results, format) {
-        (QueryResults::Graph(triples), Format::Table) => {
+        (QueryResults::Graph(triples), Format::Table | Format::Xlsx) => {
             let rows = triples.map(|triple| {
                 let triple = triple?;
                 Ok(vec![Some(triple.subject.into()), Some(triple.predicate.into()), Some(triple.object)])
             });
-            write_table(["subject", "predicate", "object"].map(String::from).into(), rows, prefixes, out)?;
+            write_table(
+                ["subject", "predicate", "object"].map(String::from).into(),
+                rows,
+                format,
+                prefixes,
+                out,
+            )?;
         }
         (QueryResults::Graph(triples), Format::Rdfxml) => xml::write_triples(triples, prefixes, out)?,
         (QueryResults::Graph(triples), _) => {
@@ -129,6 +138,9 @@ pub fn write_with(
         (QueryResults::Boolean(answer), Format::Table | Format::Csv | Format::Tsv) => {
             writeln!(out, "{answer}")?
         }
+        (QueryResults::Boolean(answer), Format::Xlsx) => {
+            write_workbook(&["answer".into()], [Ok(vec![Cell::Text(answer.to_string())])].into_iter(), out)?;
+        }
         (QueryResults::Boolean(answer), Format::Xml) => xml::write_boolean(answer, out)?,
         (QueryResults::Solutions(solutions), Format::Xml) => xml::write_solutions(solutions, out)?,
         (QueryResults::Boolean(answer), Format::Json) => {
@@ -142,8 +154,8 @@ pub fn write_with(
             }
             writeln!(serializer.finish()?)?;
         }
-        (QueryResults::Solutions(solutions), Format::Table) => {
-            write_table(names(&solutions, ""), rows(solutions), prefixes, out)?;
+        (QueryResults::Solutions(solutions), Format::Table | Format::Xlsx) => {
+            write_table(names(&solutions, ""), rows(solutions), format, prefixes, out)?;
         }
         (QueryResults::Solutions(solutions), Format::Csv) => {
             write!(out, "{}\r\n", names(&solutions, "").join(","))?;
@@ -180,9 +192,15 @@ fn texts(row: &[Option<Term>], show: impl Fn(&Term) -> String) -> Vec<String> {
 fn write_table(
     headers: Vec<String>,
     rows: impl Iterator<Item = Result<Row>>,
+    format: Format,
     prefixes: &Prefixes,
     out: &mut dyn Write,
 ) -> Result<()> {
+    if format == Format::Xlsx {
+        let cells =
+            |row: Row| row.iter().map(|term| term.as_ref().map(Cell::from).unwrap_or_default()).collect();
+        return write_workbook(&headers, rows.map(|row| row.map(cells)), out);
+    }
     let mut table = Table::new(headers);
     for (count, row) in (1_usize..).zip(rows) {
         table.row(texts(&row?, |term| cells::for_people(term, prefixes)));

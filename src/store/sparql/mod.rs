@@ -16,6 +16,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod unbound;
 
 use anyhow::Result;
 use oxrdf::{NamedNode, Term, Triple, Variable};
@@ -30,6 +31,7 @@ pub use self::functions::{HAVERSINE, extension_functions};
 use self::guard::Guard;
 pub use self::syntax::{MAX_QUERY_BYTES, parse, parse_with_base};
 use self::terms::Terms;
+pub use self::unbound::unbound_variables;
 use super::{Aliases, Snapshot};
 
 /// Planning recurses with large frames. This is ample for the deepest query that [`parse`] allows.
