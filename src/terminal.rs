@@ -58,7 +58,7 @@ pub fn dated(time: Timestamp) -> String {
     format!("{time} ({})", distance(time, Timestamp::now()))
 }
 
-fn distance(time: Timestamp, now: Timestamp) -> String {
+pub fn distance(time: Timestamp, now: Timestamp) -> String {
     let seconds = time.0.abs_diff(now.0) / 1000;
     let units = [(86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second")];
     match units.into_iter().find(|&(length, _)| seconds >= 2 * length) {

@@ -43,6 +43,8 @@ pub enum Command {
     Crawl(Crawl),
     /// Crawl for ever, and answer SPARQL over HTTP
     Serve(Serve),
+    /// Have the daemon make a pass of a plan now, and wait for its end
+    Run(super::pass::Run),
     /// Run a SPARQL query
     Query(Query),
     /// Check plans or scripts without using the network
@@ -186,6 +188,8 @@ pub struct Crawl {
     /// Make every URI in scope due now. Requests stay conditional
     #[arg(long)]
     pub refresh: bool,
+    #[command(flatten)]
+    pub fail_on: super::fail_on::FailOn,
     #[command(flatten)]
     pub contact: Contact,
     #[command(flatten)]

@@ -13,6 +13,7 @@ use super::summary::Summary;
 use crate::crawler::{Crawler, Endings, Lifetime, Plans};
 use crate::home::{Home, Owner};
 use crate::ledger::State;
+use crate::plan::{DatasetName, Plan};
 use crate::terminal::dated;
 use crate::time::Timestamp;
 
@@ -24,7 +25,17 @@ pub struct Interrupted;
 
 pub fn run(args: &Crawl, out: &mut dyn Write) -> anyhow::Result<()> {
     let summary = match load(args) {
-        Ok(plans) => crawl(plans, &args.data, args.refresh, args.memory.bytes),
+        Ok(plans) => {
+            let started = Timestamp::now();
+            let mut summary = crawl(plans.clone(), &args.data, args.refresh, args.memory.bytes);
+            let check = |plan: &Plan| {
+                args.fail_on.check(&args.data.home().read_ledger(&plan.dataset)?, &plan.name, started)
+            };
+            if summary.error.is_none() && args.fail_on.is_asked_for() {
+                summary.error = plans.iter().try_for_each(check).err();
+            }
+            summary
+        }
         Err(error) => Summary::failed(error),
     };
     if args.output.json {
@@ -57,10 +68,11 @@ pub fn crawl(plans: Plans, data: &Data, refresh: bool, memory: usize) -> Summary
         summary.tally.local_fault.as_ref().map(|fault| {
             anyhow!("a fault of this machine kept data out; the next crawl fetches it. {fault}")
         });
+    let names = plans.iter().map(|plan| (&plan.dataset, plan.name.as_str()));
     summary.error = summary
         .error
         .or(local_fault)
-        .or_else(|| details.and_then(|()| expect_a_seed(&plans, &data.home())).err());
+        .or_else(|| details.and_then(|()| expect_a_seed(names, &data.home(), started)).err());
     summary
 }
 
@@ -109,19 +121,26 @@ async fn watch(crawler: &Crawler, plans: &Plans, endings: &mut Endings) -> anyho
 }
 
 /// A run has failed if its plans have starting points and none of them gave a document.
-fn expect_a_seed(plans: &Plans, home: &Home) -> anyhow::Result<()> {
+pub fn expect_a_seed<'a>(
+    plans: impl IntoIterator<Item = (&'a DatasetName, &'a str)>,
+    home: &Home,
+    started: Timestamp,
+) -> anyhow::Result<()> {
     let mut first_problem = None;
-    for plan in plans.iter() {
-        let ledger = home.read_ledger(&plan.dataset)?;
-        let Some(uri) = ledger.best_starting_point(&plan.name)? else { continue };
+    for (dataset, plan) in plans {
+        let Some(uri) = home.read_ledger(dataset)?.best_starting_point(plan)? else { continue };
         if uri.state == State::Stored {
             return Ok(());
         }
         first_problem.get_or_insert(match (uri.failure, uri.next_visit) {
             (Some(failure), Some(next)) => {
+                let earlier = uri.fetched_at.filter(|&visit| visit < started);
+                let earlier = earlier
+                    .map(|visit| format!(" was not tried in this run. At its last visit, {}", dated(visit)));
                 format!(
-                    "{}: {}\nIt is due again at {}, or with --refresh.",
+                    "{}{}: {}\nIt is due again at {}, or with --refresh.",
                     uri.iri,
+                    earlier.unwrap_or_default(),
                     failure.message,
                     dated(next)
                 )

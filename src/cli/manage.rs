@@ -144,7 +144,7 @@ fn amend(home: &Home, amendment: Amendment, dry_run: bool) -> anyhow::Result<Out
 }
 
 /// Makes the change itself, or has the daemon make it if that holds the store.
-fn carry_out(home: &Home, amendment: Amendment) -> anyhow::Result<Amended> {
+pub fn carry_out(home: &Home, amendment: Amendment) -> anyhow::Result<Amended> {
     match Owner::acquire(home, amendment.command()) {
         Ok(owner) => crawler::amend(&owner, amendment),
         Err(error) if error.is::<InUse>() => {

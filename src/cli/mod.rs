@@ -6,6 +6,7 @@ mod compact;
 mod contact;
 mod crawl;
 mod demo;
+mod fail_on;
 mod file_owner;
 mod hints;
 mod inspect;
@@ -15,6 +16,7 @@ mod manual;
 mod migrate;
 mod notify;
 mod output;
+mod pass;
 mod progress;
 mod query;
 mod serve;
@@ -76,6 +78,7 @@ fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow:
     match command {
         Command::Crawl(args) => crawl::run(&args, out),
         Command::Serve(args) => serve::run(&args),
+        Command::Run(args) => pass::run(&args, out),
         Command::Query(args) => query::run(&args, out),
         Command::Check { paths } => check::run(&paths, out),
         Command::Status { output, data } => inspect::status(&data, output, out),

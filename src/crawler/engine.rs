@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::catalogue::{self, Catalogue};
 use super::effect::{Context, Effect};
+use super::health::Health;
 use super::job::{Event, Handover, Job, Reply};
 use super::outbox::Outbox;
 use super::plan_run::{self, Lifetime, PlanRun};
@@ -45,6 +46,7 @@ pub struct Engine {
     outbox: Outbox,
     runs: Vec<PlanRun>,
     team: Team,
+    health: Health,
     last_commit: Timestamp,
     /// Whether a write to the store has ended since then.
     has_written: bool,
@@ -76,6 +78,7 @@ impl Engine {
             ),
             runs: Vec::new(),
             team: Team::default(),
+            health: Health::load(&ledger)?,
             last_commit: now,
             has_written: false,
             replies: Vec::new(),
@@ -242,7 +245,8 @@ impl Engine {
         let mut has_routed = false;
         while let Some(effect) = self.cx.effects.get_mut().pop_front() {
             has_routed = true;
-            let Self { cx, visits, catalogue, types, outbox, runs, .. } = self;
+            let Self { cx, visits, catalogue, types, outbox, runs, health, .. } = self;
+            health.notice(cx, &effect)?;
             runs.iter_mut().try_for_each(|run| run.notice(cx, &effect))?;
             match effect {
                 Effect::Stored { document, edition, plan, earlier } => {

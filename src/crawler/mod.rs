@@ -6,6 +6,7 @@ mod catalogue;
 mod edition;
 mod effect;
 mod engine;
+mod health;
 mod job;
 mod monitor;
 mod outage;
@@ -21,7 +22,7 @@ mod types;
 mod visits;
 
 pub use catalogue::preview;
-pub use monitor::Tally;
+pub use monitor::{Monitor, Tally};
 pub use outage::is_transient;
 pub use plan_run::Lifetime;
 pub use service::{Crawler, DEFAULT_MEMORY, Endings, Plans, amend};

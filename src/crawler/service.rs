@@ -83,6 +83,12 @@ struct Running {
     thread: JoinHandle<()>,
 }
 
+impl Running {
+    fn plan_names(&self) -> Vec<String> {
+        self.job.plans.lock().iter().map(|plan| plan.name.clone()).collect()
+    }
+}
+
 /// Yields the result of each engine that ends.
 pub type Endings = UnboundedReceiver<anyhow::Result<()>>;
 
@@ -112,10 +118,7 @@ impl Crawler {
             engines: Mutex::default(),
             monitors: Mutex::default(),
         });
-        let weak = Arc::downgrade(&crawler);
-        control::listen(&crawler.owner, move |amendment| {
-            weak.upgrade().ok_or_else(|| anyhow!("ldcrawl is stopping; try again"))?.amend(amendment)
-        })?;
+        control::listen(&crawler.owner, Arc::downgrade(&crawler))?;
         Ok((crawler, ended))
     }
 
@@ -190,21 +193,6 @@ impl Crawler {
         stop(std::mem::take(&mut *engines).into_values().collect());
     }
 
-    fn amend(&self, amendment: Amendment) -> anyhow::Result<Amended> {
-        if matches!(self.lifetime, Lifetime::OnePass { .. }) {
-            bail!("the store is in use by `ldcrawl crawl` (pid {}); wait until it ends", std::process::id());
-        }
-        let engines = self.engines.lock();
-        let engine = engines.get(&amendment.dataset().parse()?);
-        let Some(engine) = engine.filter(|_| !matches!(amendment, Amendment::RemoveDataset { .. })) else {
-            return amend(&self.owner, amendment);
-        };
-        let (reply, answer) = mpsc::sync_channel(1);
-        engine.job.events.send(Event::Amend(amendment, reply)).ok();
-        drop(engines);
-        answer.recv().map_err(|_| anyhow!("the crawl was paused or stopped meanwhile; try again"))?
-    }
-
     fn start(&self, name: &DatasetName, plans: Vec<Arc<Plan>>) -> anyhow::Result<Running> {
         let monitor = Arc::clone(self.monitors.lock().entry(name.clone()).or_default());
         monitor.set_stopping(false);
@@ -233,6 +221,35 @@ impl Crawler {
                     .ok();
             })?;
         Ok(Running { job, thread })
+    }
+}
+
+impl control::Crawling for Crawler {
+    fn amend(&self, amendment: Amendment) -> anyhow::Result<Amended> {
+        if matches!(self.lifetime, Lifetime::OnePass { .. }) {
+            bail!("the store is in use by `ldcrawl crawl` (pid {}); wait until it ends", std::process::id());
+        }
+        let engines = self.engines.lock();
+        let engine = engines.get(&amendment.dataset().parse()?);
+        if let Amendment::BeginPass { plan, .. } = &amendment
+            && !engine.is_some_and(|engine| engine.plan_names().contains(plan))
+        {
+            let names: Vec<_> = engines.values().flat_map(Running::plan_names).collect();
+            let mistake = Diagnostic::new(format!("the daemon runs no plan named `{plan}`"));
+            return Err(mistake.help(format!("it runs {}", names.join(", "))).into());
+        }
+        let Some(engine) = engine.filter(|_| !matches!(amendment, Amendment::RemoveDataset { .. })) else {
+            return amend(&self.owner, amendment);
+        };
+        let (reply, answer) = mpsc::sync_channel(1);
+        engine.job.events.send(Event::Amend(amendment, reply)).ok();
+        drop(engines);
+        answer.recv().map_err(|_| anyhow!("the crawl was paused or stopped meanwhile; try again"))?
+    }
+
+    fn runs(&self, plan: &str) -> bool {
+        matches!(self.lifetime, Lifetime::Forever)
+            && self.engines.lock().values().flat_map(Running::plan_names).any(|name| name == plan)
     }
 }
 

@@ -69,12 +69,7 @@ impl FetchError {
 
     /// Whether a rule forbade the request, as opposed to something going wrong.
     pub fn is_blocked(&self) -> bool {
-        matches!(
-            self,
-            Self::Robots { .. }
-                | Self::RobotsUnreachable { host_is_down: false, .. }
-                | Self::PrivateAddress { .. }
-        )
+        matches!(self, Self::Robots { .. } | Self::PrivateAddress { .. })
     }
 
     /// Whether other requests to the host would fail the same way. One silent document does not say so.

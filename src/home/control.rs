@@ -8,7 +8,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use anyhow::{Context, anyhow};
 use serde::{Deserialize, Serialize};
@@ -32,6 +32,10 @@ pub enum Request {
     Compact {
         dataset: Option<String>,
         servers: Option<String>,
+    },
+    /// Answered with `true` or `false`: whether a daemon runs the plan.
+    Runs {
+        plan: String,
     },
     /// Answered with the JSON of an [`Amended`]. It is refused unless `servers` describes the writer's own.
     Amend {
@@ -58,6 +62,12 @@ pub enum Amendment {
     RemoveDataset {
         dataset: String,
     },
+    /// Its sentence is the time at which the pass began, as the ledger keeps it.
+    BeginPass {
+        dataset: String,
+        plan: String,
+        refresh: bool,
+    },
 }
 
 impl Amendment {
@@ -67,6 +77,7 @@ impl Amendment {
             Self::Prune { .. } => "prune",
             Self::Repair { .. } => "verify --repair",
             Self::RemoveDataset { .. } => "datasets remove",
+            Self::BeginPass { .. } => "run",
         }
     }
 
@@ -75,6 +86,7 @@ impl Amendment {
             Self::Forget { dataset, .. }
             | Self::Prune { dataset }
             | Self::Repair { dataset, .. }
+            | Self::BeginPass { dataset, .. }
             | Self::RemoveDataset { dataset } => dataset,
         }
     }
@@ -110,11 +122,14 @@ enum Reply {
     Failed(String),
 }
 
+/// The part of a writer that crawls.
+pub trait Crawling: Send + Sync + 'static {
+    fn amend(&self, amendment: Amendment) -> anyhow::Result<Amended>;
+    fn runs(&self, plan: &str) -> bool;
+}
+
 /// Answers on threads of its own, until the process ends.
-pub fn listen(
-    owner: &Arc<Owner>,
-    amend: impl Fn(Amendment) -> anyhow::Result<Amended> + Send + Sync + 'static,
-) -> anyhow::Result<()> {
+pub fn listen(owner: &Arc<Owner>, crawler: Weak<impl Crawling>) -> anyhow::Result<()> {
     if owner.home().servers.hold_everything() {
         return Ok(());
     }
@@ -125,12 +140,12 @@ pub fn listen(
     };
     let listener =
         with_socket_path(owner.home(), bind).with_context(|| owner.home().cannot("take a socket"))?;
-    let (owner, amend) = (Arc::downgrade(owner), Arc::new(amend));
+    let owner = Arc::downgrade(owner);
     std::thread::Builder::new().name("control".into()).spawn(move || {
         for stream in listener.incoming().flatten() {
-            let (Some(owner), amend) = (owner.upgrade(), Arc::clone(&amend)) else { return };
+            let (Some(owner), crawler) = (owner.upgrade(), Weak::clone(&crawler)) else { return };
             std::thread::spawn(move || {
-                if let Err(error) = answer(&stream, owner, &*amend) {
+                if let Err(error) = answer(&stream, owner, &crawler) {
                     tracing::debug!(%error, "a command left without its answer");
                 }
             });
@@ -139,15 +154,12 @@ pub fn listen(
     Ok(())
 }
 
-fn answer(
-    mut stream: &UnixStream,
-    owner: Arc<Owner>,
-    amend: &dyn Fn(Amendment) -> anyhow::Result<Amended>,
-) -> io::Result<()> {
+fn answer(mut stream: &UnixStream, owner: Arc<Owner>, crawler: &Weak<impl Crawling>) -> io::Result<()> {
     let mut snapshot = None;
     let mut keep = |folder: tempfile::TempDir| {
         snapshot.insert(folder).path().file_name().unwrap_or_default().to_string_lossy().into_owned()
     };
+    let crawler = || crawler.upgrade().context("ldcrawl is stopping; try again");
     let result = match serde_json::from_str(&read_line(stream)?) {
         Ok(Request::SnapshotGraphs { dataset }) => {
             dataset.parse().map_err(Into::into).and_then(|name| owner.snapshot_graphs(&name)).map(&mut keep)
@@ -155,8 +167,9 @@ fn answer(
         Ok(Request::SnapshotAll) => owner.snapshot_all().map(&mut keep),
         Ok(Request::Compact { dataset, servers }) => expect_servers(owner.home(), servers.as_deref())
             .and_then(|()| owner.compact_on_request(dataset.map(|name| name.parse()).transpose()?.as_ref())),
+        Ok(Request::Runs { plan }) => crawler().map(|crawler| crawler.runs(&plan).to_string()),
         Ok(Request::Amend { amendment, servers }) => expect_servers(owner.home(), servers.as_deref())
-            .and_then(|()| Ok(serde_json::to_string(&amend(amendment)?)?)),
+            .and_then(|()| Ok(serde_json::to_string(&crawler()?.amend(amendment)?)?)),
         Err(_) => Err(anyhow!("the running ldcrawl does not know this command; restart it")),
     };
     drop(owner);

@@ -150,13 +150,13 @@ fn any_property_can_be_counted(ledger: &Ledger) {
 
 fn a_schedule_fires_once(ledger: &Ledger) {
     let (plan, fired_at) = (plan(ledger), Timestamp(1000));
-    assert_eq!(ledger.schedule_state(plan, Timestamp(900)).unwrap(), (None, Timestamp(900)));
+    assert_eq!(ledger.fired_at(plan, Timestamp(900)).unwrap(), Timestamp(900));
     assert!(ledger.begin_pass(plan, fired_at, Timestamp(1001)).unwrap());
     assert!(!ledger.begin_pass(plan, fired_at, Timestamp(1002)).unwrap());
-    assert_eq!(ledger.schedule_state(plan, Timestamp(i64::MAX)).unwrap().0, Some(Timestamp(1001)));
+    assert_eq!(ledger.current_pass(plan).unwrap(), Some(Timestamp(1001)));
     assert!(ledger.end_pass(plan, Timestamp(1001)).unwrap());
     assert!(!ledger.begin_pass(plan, fired_at, Timestamp(1003)).unwrap());
-    assert_eq!(ledger.schedule_state(plan, Timestamp(i64::MAX)).unwrap().0, None);
+    assert_eq!(ledger.current_pass(plan).unwrap(), None);
 }
 
 fn a_copy_holds_the_same(ledger: &Ledger) {

@@ -104,28 +104,6 @@ impl Ledger {
         self.execute("UPDATE plans SET refreshed_at = ?2 WHERE id = ?1", &[&plan, &time]).map(drop)
     }
 
-    /// When a plan's unfinished pass began, and up to which time its schedule has fired. A schedule that
-    /// has never fired counts from `now`.
-    pub fn schedule_state(&self, plan: PlanId, now: Timestamp) -> Result<(Option<Timestamp>, Timestamp)> {
-        self.execute(
-            "UPDATE plans SET fired_at = ?2 WHERE id = ?1 AND (fired_at IS NULL OR fired_at > ?2)",
-            &[&plan, &now],
-        )?;
-        let state = self.pairs("SELECT pass, fired_at FROM plans WHERE id = ?1", &[&plan]);
-        Ok(state?.pop().unwrap_or((None, now)))
-    }
-
-    /// Starts the pass that the schedule names for `scheduled`. False if it has been started before.
-    pub fn begin_pass(&self, plan: PlanId, scheduled: Timestamp, now: Timestamp) -> Result<bool> {
-        let sql = "UPDATE plans SET fired_at = ?3, pass = ?3 WHERE id = ?1 AND fired_at < ?2";
-        Ok(self.execute(sql, &[&plan, &scheduled, &now])? > 0)
-    }
-
-    /// Ends the pass that began at `start`. False if it has been ended before.
-    pub fn end_pass(&self, plan: PlanId, start: Timestamp) -> Result<bool> {
-        Ok(self.execute("UPDATE plans SET pass = NULL WHERE id = ?1 AND pass = ?2", &[&plan, &start])? > 0)
-    }
-
     pub fn choices(&self, plan: PlanId) -> Result<Vec<(String, String)>> {
         self.pairs("SELECT name, chosen FROM choices WHERE plan = ?1", &[&plan])
     }

@@ -7,7 +7,10 @@ CREATE TABLE plans (
     run_at         BIGINT NOT NULL,  -- highest for the plan that ran last
     scope          TEXT,        -- a digest of the rules that its part of the queue was built by
     generation     BIGINT NOT NULL DEFAULT 0,  -- how often that part was built afresh
-    pass           BIGINT,      -- when its unfinished scheduled pass began
+    pass           BIGINT,      -- when its unfinished pass began
+    last_pass      BIGINT,      -- when its last finished pass began
+    next_pass      BIGINT,
+    is_at_limit    BIGINT NOT NULL DEFAULT 0,
     fired_at       BIGINT,      -- its schedule has started every pass up to this time
     types          TEXT,        -- JSON; null for a plan that has no say in types
     revisit_max    BIGINT,
@@ -28,6 +31,12 @@ CREATE TABLE hosts (
     id           INTEGER PRIMARY KEY,
     name         TEXT NOT NULL UNIQUE,
     paused_until BIGINT
+);
+
+CREATE TABLE failing_hosts (
+    host  BIGINT PRIMARY KEY,
+    since BIGINT NOT NULL,
+    error TEXT NOT NULL
 );
 
 CREATE TABLE uris (

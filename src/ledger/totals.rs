@@ -12,6 +12,8 @@ pub struct Totals {
     pub rejected: u64,
     /// Of the documents, those that `prune` would remove.
     pub unreached: u64,
+    /// Of the documents, those that are kept although the last visit of each URI that leads there went wrong.
+    pub stale: u64,
     pub queued: u64,
     pub failed: u64,
     pub gone: u64,
@@ -27,6 +29,8 @@ pub struct HostTotals {
     pub queued: u64,
     pub failed: u64,
     pub blocked: u64,
+    /// Of the failed and the blocked, those that still have their document.
+    pub stale: u64,
     pub paused_until: Option<Timestamp>,
 }
 
@@ -37,6 +41,8 @@ pub struct Failures {
     pub role: Role,
     pub count: u64,
     pub example: String,
+    /// The latest of those visits.
+    pub last_at: Timestamp,
 }
 
 impl Ledger {
@@ -57,6 +63,14 @@ impl Ledger {
         );
         let mut totals = stored?.unwrap_or_default();
         totals.unreached = self.count_unreached()?;
+        let stale = self.value(
+            "SELECT COUNT(DISTINCT document) FROM uris JOIN documents ON documents.id = document
+             WHERE cause IS NOT NULL AND state <> ?1 AND graph IS NOT NULL AND dropped_by IS NULL AND NOT EXISTS
+                (SELECT 1 FROM uris AS other WHERE other.document = uris.document AND other.state = ?1
+                 AND other.role = uris.role AND other.dropped_by IS NULL)",
+            &[&State::Stored],
+        );
+        totals.stale = stale?.unwrap_or_default();
         let first_revisit = "SELECT MIN(next_visit) FROM uris WHERE role <= ?1 AND document + 0 IS NOT NULL AND dropped_by IS NULL";
         totals.next_visit = self.value(first_revisit, &[&Role::Endpoint])?.flatten();
         let counts = self.pairs(
@@ -79,11 +93,12 @@ impl Ledger {
     /// The hosts with the most URIs.
     pub fn host_totals(&self, now: Timestamp, limit: usize) -> Result<Vec<HostTotals>> {
         self.rows(
-            "SELECT name, stored, queued, failed, blocked, paused_until FROM hosts JOIN
+            "SELECT name, stored, queued, failed, blocked, stale, paused_until FROM hosts JOIN
                 (SELECT host, COUNT(*) AS known, COUNT(*) FILTER (WHERE state = 1) AS stored,
                         COUNT(*) FILTER (WHERE state = 0) AS queued,
                         COUNT(*) FILTER (WHERE state IN (2, 3)) AS failed,
-                        COUNT(*) FILTER (WHERE state = 4) AS blocked
+                        COUNT(*) FILTER (WHERE state = 4) AS blocked,
+                        COUNT(document) FILTER (WHERE state IN (2, 4)) AS stale
                  FROM uris WHERE role <= ?1 AND (state = 1 OR dropped_by IS NULL)
                  GROUP BY host) AS counts
              ON host = id ORDER BY known DESC, name LIMIT ?2",
@@ -95,6 +110,7 @@ impl Ledger {
                     queued: row.take()?,
                     failed: row.take()?,
                     blocked: row.take()?,
+                    stale: row.take()?,
                     paused_until: row.take::<Option<_>>()?.filter(|until| *until > now),
                 })
             },
@@ -104,7 +120,7 @@ impl Ledger {
     /// Failures of visits made at or after `since`, the commonest first.
     pub fn failures(&self, since: Timestamp) -> Result<Vec<Failures>> {
         self.rows(
-            "SELECT cause, role, COUNT(*), MIN(COALESCE(spelling, url)) FROM uris
+            "SELECT cause, role, COUNT(*), MIN(COALESCE(spelling, url)), MAX(fetched_at) FROM uris
              WHERE cause IS NOT NULL AND fetched_at >= ?1 AND dropped_by IS NULL GROUP BY cause, role ORDER BY 3 DESC, 1",
             &[&since],
             |row| {
@@ -113,6 +129,7 @@ impl Ledger {
                     role: row.take()?,
                     count: row.take()?,
                     example: row.take()?,
+                    last_at: row.take()?,
                 })
             },
         )

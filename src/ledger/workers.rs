@@ -236,6 +236,12 @@ impl Ledger {
         self.values("SELECT name FROM workers WHERE expires_at > clock_timestamp() ORDER BY id", &[])
     }
 
+    pub fn has_a_worker_on(&self, plan: &str) -> Result<bool> {
+        let running: Vec<String> =
+            self.values("SELECT plans FROM workers WHERE expires_at > clock_timestamp()", &[])?;
+        Ok(running.iter().any(|plans| plans.lines().any(|name| name == plan)))
+    }
+
     /// How many workers run the same plans as this one, itself included.
     pub fn team_size(&self) -> Result<usize> {
         let sql = "SELECT COUNT(*) FROM workers WHERE plans = (SELECT plans FROM workers WHERE id = ?1)";

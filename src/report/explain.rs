@@ -14,7 +14,7 @@ use crate::prefixes::Prefixes;
 use crate::publishers;
 use crate::referent::stored_referent;
 use crate::store::Snapshot;
-use crate::terminal::{counted, dated, grouped, inert};
+use crate::terminal::{counted, dated, distance, grouped, inert};
 use crate::time::Timestamp;
 use crate::uri::wire_url;
 
@@ -51,6 +51,8 @@ pub struct Explanation {
     pub cache_control: Option<String>,
     pub fetched_at: Option<Timestamp>,
     pub next_visit: Option<Timestamp>,
+    /// The first scheduled pass of the plans that reach it, unless one of them is always on.
+    pub next_pass: Option<Timestamp>,
     pub first_seen: Option<Timestamp>,
     pub changed_at: Option<Timestamp>,
     pub revisits: Option<u32>,
@@ -151,7 +153,9 @@ impl Explanation {
     fn add_uri(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<()> {
         let entries = ledger.queue_entries(uri.id)?;
         let is_in = |plan| entries.iter().any(|entry| entry.plan == plan);
-        self.plans = ledger.plans()?.into_iter().filter(|&(id, _)| is_in(id)).map(|(_, name)| name).collect();
+        let plans: Vec<_> = ledger.plan_states()?.into_iter().filter(|plan| is_in(plan.id)).collect();
+        self.next_pass = plans.iter().map(|plan| plan.next_pass).min().flatten();
+        self.plans = plans.into_iter().map(|plan| plan.name).collect();
         if let Some(entry) = entries.first() {
             self.depth = Some(entry.depth).filter(|_| uri.role == Role::Resource);
             self.found_via = entry.via.map_or(Ok(None), |via| ledger.uri(via))?.map(|via| via.iri);
@@ -217,6 +221,8 @@ impl Explanation {
                 None => "This is neither an http or https URI nor a name with a known prefix.",
                 Some(_) => "No plan has it as a seed, and no link to it was within a plan's `follow` rules.",
             })
+        } else if self.state == State::Queued.name() && self.next_pass.is_some() {
+            Some("It waits for a pass of its plan. `ldcrawl run PLAN-NAME` starts one now.")
         } else if self.state == State::Queued.name() {
             Some("It waits for its turn, for its host's pause to end, or for room under the plan's `limits`.")
         } else if self.plans.is_empty() && self.graph.is_some() {
@@ -253,7 +259,13 @@ impl Explanation {
         });
         let before = [
             ("state", Some(self.state.to_owned())),
-            ("error", self.error.clone()),
+            (
+                "error",
+                self.error.as_ref().map(|error| match self.fetched_at {
+                    Some(visit) => format!("{error} ({})", distance(visit, Timestamp::now())),
+                    None => error.clone(),
+                }),
+            ),
             (
                 "fetched as",
                 self.role.filter(|&role| role != Role::Resource).map(|role| role.name().to_owned()),
@@ -300,6 +312,7 @@ impl Explanation {
                 }),
             ),
             ("next visit", time(self.next_visit)),
+            ("next pass", time(self.next_pass)),
         ];
         before.into_iter().chain(hops).chain(after).filter_map(|(name, value)| Some((name, value?))).collect()
     }

@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
-use crate::ledger::{DocumentId, Failures, Growth, HostTotals, Ledger, Result, Revisits, Totals};
+use crate::ledger::{
+    DocumentId, FailingHost, Failures, Growth, HostTotals, Ledger, PlanState, Result, Revisits, Totals,
+};
 use crate::time::Timestamp;
 
 const MAX_HOSTS: usize = 12;
@@ -15,6 +17,8 @@ pub struct Overview {
     #[serde(flatten)]
     totals: Totals,
     plans: Vec<String>,
+    passes: Vec<PlanState>,
+    failing_hosts: Vec<FailingHost>,
     /// The graphs that were stored first, as places to start browsing.
     first_graphs: Vec<String>,
     growth: Vec<Growth>,
@@ -37,6 +41,8 @@ impl Overview {
             as_of: now,
             totals: ledger.totals()?,
             plans: ledger.plans()?.into_iter().map(|(_, name)| name).collect(),
+            passes: ledger.plan_states()?,
+            failing_hosts: ledger.failing_hosts()?.into_iter().take(MAX_HOSTS).collect(),
             first_graphs: oldest
                 .into_iter()
                 .filter_map(|document| document.graph)

@@ -32,6 +32,9 @@ impl Records<'_> {
 
     /// Points to `way`, the way to the records, if a query for the data fails only for want of their prefixes.
     pub fn advise(mistake: Diagnostic, query: &str, prefixes: &Prefixes, way: &str) -> Diagnostic {
+        if !mistake.message().starts_with("unknown prefix") {
+            return mistake;
+        }
         let mut prefixes = prefixes.clone();
         Self::add_prefixes(&mut prefixes);
         match store::sparql::parse(query, &prefixes) {

@@ -4,10 +4,10 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::ledger::{Failures, HostTotals, Ledger, Result, Role, Totals};
+use crate::ledger::{FailingHost, Failures, HostTotals, Ledger, PlanState, Result, Role, Totals};
 use crate::plan::DatasetName;
 use crate::prefixes::Prefixes;
-use crate::terminal::{Table, counted, dated, grouped};
+use crate::terminal::{Table, counted, dated, distance, grouped, inert};
 use crate::time::Timestamp;
 
 const MAX_HOSTS: usize = 1000;
@@ -22,9 +22,11 @@ pub struct Status {
     /// Of the documents, those that are on their way to the store, or were when a crawl broke off.
     pub unwritten: u64,
     pub plans: Vec<String>,
+    pub passes: Vec<PlanState>,
     /// The processes at work on a ledger in PostgreSQL.
     pub workers: Vec<String>,
     pub hosts: Vec<HostTotals>,
+    pub failing_hosts: Vec<FailingHost>,
     pub failures: Vec<Failures>,
     pub rejections: Vec<Rejections>,
     #[serde(skip)]
@@ -45,6 +47,8 @@ impl Status {
             totals: ledger.totals()?,
             unwritten: ledger.count_unwritten()?,
             plans: ledger.plans()?.into_iter().map(|(_, name)| name).collect(),
+            passes: ledger.plan_states()?,
+            failing_hosts: ledger.failing_hosts()?.into_iter().take(MAX_HOSTS).collect(),
             workers: ledger.workers()?,
             hosts: ledger.host_totals(Timestamp::now(), MAX_HOSTS)?,
             failures: ledger.failures(Timestamp::default())?,
@@ -55,19 +59,46 @@ impl Status {
 }
 
 pub fn failure_table<'a>(failures: impl IntoIterator<Item = &'a Failures>) -> Table {
-    let mut table = Table::new(["cause", "URIs", "example"]);
-    for Failures { cause, role, count, example } in failures.into_iter().take(SHOWN) {
+    let mut table = Table::new(["cause", "URIs", "last seen", "example"]);
+    for Failures { cause, role, count, example, last_at } in failures.into_iter().take(SHOWN) {
         let cause =
             if *role == Role::Resource { cause.clone() } else { format!("{cause} ({})", role.name()) };
-        table.row([cause, grouped(*count), example.clone()]);
+        table.row([cause, grouped(*count), distance(*last_at, Timestamp::now()), example.clone()]);
     }
     table
 }
 
+fn write_passes(f: &mut fmt::Formatter<'_>, plan: &PlanState) -> fmt::Result {
+    let name = inert(&plan.name);
+    if plan.limit_reached {
+        writeln!(f, "The plan {name} has reached a limit: its `limits` keep URIs waiting in the queue.")?;
+    }
+    if let Some(start) = plan.current_pass {
+        writeln!(f, "The plan {name} is in a pass that began at {}.", dated(start))?;
+    }
+    match plan.next_pass {
+        Some(next) if next > Timestamp::now() => writeln!(f, "The plan {name} next runs at {}.", dated(next)),
+        Some(next) => {
+            writeln!(f, "The plan {name} was to run at {}, and will once `serve` has it.", dated(next))
+        }
+        None => Ok(()),
+    }
+}
+
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Totals { documents, triples, rejected, unreached, queued, failed, gone, blocked, next_visit } =
-            self.totals;
+        let Totals {
+            documents,
+            triples,
+            rejected,
+            unreached,
+            stale,
+            queued,
+            failed,
+            gone,
+            blocked,
+            next_visit,
+        } = self.totals;
         let (documents, triples) = (counted(documents, "document"), counted(triples, "triple"));
         writeln!(
             f,
@@ -78,6 +109,12 @@ impl fmt::Display for Status {
         if self.unwritten > 0 {
             writeln!(f, "Not yet written: {}.", counted(self.unwritten, "document"))?;
         }
+        if stale > 0 {
+            writeln!(f, "Stale: {}, kept from before a visit that failed.", counted(stale, "document"))?;
+        }
+        for FailingHost { host, since, error, .. } in self.failing_hosts.iter().take(SHOWN) {
+            writeln!(f, "{} has been failing since {}: {}", inert(host), dated(*since), inert(error))?;
+        }
         if unreached > 0 {
             let documents = counted(unreached, "document");
             writeln!(f, "No plan reaches {documents} any more; `ldcrawl prune --dry-run` lists them.")?;
@@ -87,13 +124,14 @@ impl fmt::Display for Status {
         if let Some(next_visit) = next_visit {
             writeln!(f, "The first revisit is due at {}.", dated(next_visit))?;
         }
+        self.passes.iter().try_for_each(|plan| write_passes(f, plan))?;
         if !self.workers.is_empty() {
             writeln!(f, "Workers: {}.", self.workers.join(", "))?;
         }
-        let mut hosts = Table::new(["host", "stored", "queued", "failed", "blocked"]);
+        let mut hosts = Table::new(["host", "stored", "queued", "failed", "blocked", "stale"]);
         for host in self.hosts.iter().take(SHOWN) {
             let pause = host.paused_until.map(|until| format!(" (paused until {until})")).unwrap_or_default();
-            let counts = [host.stored, host.queued, host.failed, host.blocked].map(grouped);
+            let counts = [host.stored, host.queued, host.failed, host.blocked, host.stale].map(grouped);
             hosts.row([format!("{}{pause}", host.host)].into_iter().chain(counts));
         }
         let mut rejections = Table::new(["property", "quarantined"]);

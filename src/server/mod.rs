@@ -33,6 +33,7 @@ struct App {
     protocol: Protocol,
     overviews: Arc<Recent<Overview>>,
     indexes: Arc<Recent<Index>>,
+    figures: Arc<Recent<metrics::Figures>>,
 }
 
 pub fn router(crawler: Arc<Crawler>, protocol: Protocol, access: Access) -> Router {
@@ -47,6 +48,7 @@ pub fn router(crawler: Arc<Crawler>, protocol: Protocol, access: Access) -> Rout
         protocol,
         overviews: Arc::default(),
         indexes: Arc::default(),
+        figures: Arc::default(),
     })
 }
 

@@ -27,6 +27,8 @@ mod sharing;
 mod shortcuts;
 mod support;
 mod systemd;
+mod tables;
 mod trace;
+mod trouble;
 mod types;
 mod types_in_any_order;

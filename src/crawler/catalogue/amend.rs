@@ -1,4 +1,4 @@
-//! Changes at the user's word: `forget`, `prune` and `verify --repair`.
+//! Changes at the user's word: `forget`, `prune`, `run` and `verify --repair`.
 
 use std::collections::BTreeSet;
 
@@ -26,6 +26,7 @@ pub fn preview(ledger: &Ledger, amendment: &Amendment) -> anyhow::Result<Amended
         }
         Amendment::Forget { what: Forgotten::Uri(iri), .. } => at_uri(ledger, iri)?,
         Amendment::Forget { what: Forgotten::Host(pattern), .. } => on_host(ledger, pattern)?,
+        Amendment::BeginPass { plan, .. } => return Ok(format!("Would begin a pass of `{plan}`.").into()),
         Amendment::Prune { .. } => return Ok(unreached(ledger, "Would remove")?.1),
         Amendment::Repair { graphs, .. } => {
             return Ok(format!("Would repair {}.", counted(graphs.len() as u64, "graph")).into());
@@ -55,6 +56,15 @@ pub fn carry_out(cx: &Context, amendment: &Amendment) -> anyhow::Result<Amended>
                     .to_owned()
                     .into(),
             );
+        }
+        Amendment::BeginPass { plan: name, refresh, .. } => {
+            let plan = plan_named(ledger, name)?;
+            ledger.demand_pass(plan, cx.now)?;
+            if *refresh {
+                ledger.set_refreshed_at(plan, cx.now)?;
+            }
+            tracing::info!(plan = name, "a pass begins on request");
+            cx.now.0.to_string()
         }
         Amendment::Forget { what: Forgotten::Uri(iri), .. } => forget(cx, at_uri(ledger, iri)?)?,
         Amendment::Forget { what: Forgotten::Host(pattern), .. } => forget(cx, on_host(ledger, pattern)?)?,
@@ -91,11 +101,14 @@ struct Selection {
 
 impl Selection {
     fn size(&self, ledger: &Ledger) -> anyhow::Result<String> {
-        let mut triples = 0;
+        let (mut documents, mut triples) = (0, 0);
         for &id in &self.documents {
-            triples += ledger.document(id)?.map_or(0, |document| document.triples);
+            // A vocabulary or a sitemap has a record, but is not among the dataset's documents.
+            if let Some(document) = ledger.document(id)?.filter(|document| document.graph.is_some()) {
+                (documents, triples) = (documents + 1, triples + document.triples);
+            }
         }
-        Ok(size(self.documents.len() as u64, triples))
+        Ok(size(documents, triples))
     }
 }
 

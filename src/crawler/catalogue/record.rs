@@ -274,7 +274,6 @@ impl Visit<'_> {
 
     /// Leaves a host alone for as long as it asked, in this run and the next.
     fn wait_for_host(&mut self, name: &str, until: crate::time::Timestamp) -> Result<()> {
-        tracing::warn!(host = name, %until, "the host asked for a pause");
         let host = self.cx.ledger.pause_host(name, until)?;
         let postponed = (host != self.uri.host).then_some((self.terms.plan, self.uri.id));
         self.cx.emit(Effect::Paused { host, until, postponed });

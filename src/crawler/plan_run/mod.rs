@@ -55,6 +55,8 @@ pub struct PlanRun {
     has_nothing_due: bool,
     last_new_uri: Timestamp,
     review: Review,
+    /// What the ledger was last told of whether `limits` keep URIs waiting.
+    recorded_limit: Option<bool>,
 }
 
 /// The work of keeping the scope to what the plan reaches.
@@ -119,6 +121,7 @@ impl PlanRun {
             has_nothing_due: false,
             last_new_uri: cx.now,
             review: Review::default(),
+            recorded_limit: None,
         };
         run.start_script(cx)?;
         run.review.has_new_roots &= !is_new_scope;
@@ -189,7 +192,10 @@ impl PlanRun {
                 self.expansions.forget_all();
                 self.frontier.recount_quota();
             }
-            Effect::LedgerChanged => self.frontier.reread(ledger)?,
+            Effect::LedgerChanged => {
+                self.passes.reread(cx)?;
+                self.frontier.reread(ledger)?;
+            }
             Effect::WorkerLeft => ledger.resume_expansions(self.id, Expansion::Waiting)?,
             Effect::Poll { workers } => {
                 self.start_script(cx)?;
@@ -370,9 +376,18 @@ impl PlanRun {
             && self.review.is_done
     }
 
-    /// Ends a scheduled pass, unless it waits for a host that asked for a pause. It must be idle.
+    /// Records how it stands, and ends its pass unless it waits for a host that asked for a pause. It must be idle.
     pub fn end_pass(&mut self, cx: &Context) -> Result<()> {
-        if self.frontier.next_resumption().is_none() { self.passes.end(cx) } else { Ok(()) }
+        let is_at_limit = self.frontier.has_reached_a_limit();
+        if self.passes.due(cx.now).is_some() && self.recorded_limit.replace(is_at_limit) != Some(is_at_limit)
+        {
+            cx.ledger.set_at_limit(self.id, is_at_limit)?;
+        }
+        let waits = self.passes.outlasts_pauses() && self.frontier.next_resumption().is_some();
+        if !waits && self.passes.end(cx)? && self.passes.is_always_on() {
+            self.frontier.reread(&cx.ledger)?;
+        }
+        Ok(())
     }
 
     /// When the graphs that its script waits for should go to the store.

@@ -22,6 +22,8 @@ pub enum Lifetime {
 enum Mode {
     AlwaysOn,
     Once(Due),
+    /// A pass that was asked of a plan which is otherwise always on.
+    Demanded(Due),
     /// The pass under way, and the start of the next.
     Scheduled {
         current: Option<Due>,
@@ -54,22 +56,46 @@ impl Passes {
             }
             passes.bring_forward(cx, due)?;
             passes.mode = Mode::Once(due);
-        } else if passes.plan.schedule.is_some() {
-            passes.read_schedule(cx)?;
+        } else {
             // The last engine may have postponed some of this pass.
-            passes.due(cx.now).map_or(Ok(()), |due| passes.bring_forward(cx, due))?;
+            passes.reread(cx)?;
+        }
+        match passes.mode {
+            Mode::Scheduled { next: Some(next), .. } if next > cx.now => {
+                tracing::info!(plan = passes.plan.name, %next, "the plan waits for its schedule; `ldcrawl run` starts a pass now");
+            }
+            _ if passes.plan.schedule.is_none() => ledger.set_next_pass(id, None)?,
+            _ => {}
         }
         Ok(passes)
     }
 
+    /// Takes up a pass that a command or another worker has begun.
+    pub fn reread(&mut self, cx: &Context) -> Result<()> {
+        if matches!(self.mode, Mode::Once(_)) {
+            return Ok(());
+        }
+        let known = self.current().map(|due| due.horizon);
+        self.read_schedule(cx)?;
+        self.current()
+            .filter(|due| Some(due.horizon) != known)
+            .map_or(Ok(()), |due| self.bring_forward(cx, due))
+    }
+
     /// The next pass is the first that the schedule has not fired, so one that was missed begins at once.
     fn read_schedule(&mut self, cx: &Context) -> Result<()> {
-        let (current, fired_at) = cx.ledger.schedule_state(self.id, cx.now)?;
-        let next = self.plan.schedule.as_ref().and_then(|schedule| schedule.next_after(fired_at));
+        let (current, refreshed_at) = (cx.ledger.current_pass(self.id)?, cx.ledger.refreshed_at(self.id)?);
+        let due_at = |start| Due::at(start).or_fetched_before(refreshed_at);
+        let Some(schedule) = &self.plan.schedule else {
+            self.mode = current.map(due_at).map_or(Mode::AlwaysOn, Mode::Demanded);
+            return Ok(());
+        };
+        let next = schedule.next_after(cx.ledger.fired_at(self.id, cx.now)?);
+        cx.ledger.set_next_pass(self.id, next)?;
         let due = |start: Timestamp| {
-            let Some(next) = next else { return Due::at(start) };
+            let Some(next) = next else { return due_at(start) };
             // It takes what falls due just after its start, and what could not wait for the next pass.
-            let due = Due { soon: start + next.since(start) / 4, ..Due::at(start) };
+            let due = Due { soon: start + next.since(start) / 4, ..due_at(start) };
             due.or_fetched_before(start.min(next - self.plan.revisit.max))
         };
         self.mode = Mode::Scheduled { current: current.map(due), next };
@@ -82,9 +108,13 @@ impl Passes {
 
     /// `None` between scheduled passes.
     pub fn due(&self, now: Timestamp) -> Option<Due> {
+        if self.is_always_on() { Some(Due::at(now)) } else { self.current() }
+    }
+
+    fn current(&self) -> Option<Due> {
         match self.mode {
-            Mode::AlwaysOn => Some(Due::at(now)),
-            Mode::Once(due) => Some(due),
+            Mode::AlwaysOn => None,
+            Mode::Once(due) | Mode::Demanded(due) => Some(due),
             Mode::Scheduled { current, .. } => current,
         }
     }
@@ -126,15 +156,27 @@ impl Passes {
         }
     }
 
-    /// Ends a scheduled pass that has nothing left to do.
-    pub fn end(&mut self, cx: &Context) -> Result<()> {
-        if let Mode::Scheduled { current, next: Some(next) } = &mut self.mode
-            && let Some(due) = current.take_if(|_| self.postponed.is_empty())
-            && cx.ledger.end_pass(self.id, due.horizon)?
-        {
-            tracing::info!(plan = self.plan.name, %next, "the pass is done");
+    /// Ends a daemon's pass that has nothing left to do. Returns whether it did.
+    pub fn end(&mut self, cx: &Context) -> Result<bool> {
+        let (due, next) = match self.mode {
+            Mode::Scheduled { current: Some(due), next } if self.postponed.is_empty() => {
+                self.mode = Mode::Scheduled { current: None, next };
+                (due, next)
+            }
+            Mode::Demanded(due) => {
+                self.mode = Mode::AlwaysOn;
+                (due, None)
+            }
+            _ => return Ok(false),
+        };
+        if cx.ledger.end_pass(self.id, due.horizon)? {
+            tracing::info!(
+                plan = self.plan.name,
+                next = next.map(tracing::field::display),
+                "the pass is done"
+            );
         }
-        Ok(())
+        Ok(true)
     }
 
     pub fn next_wake(&self) -> Option<Timestamp> {

@@ -1,6 +1,9 @@
 -- Gives a ledger of format 1 the tables of schema.sql and cluster.sql. It runs in one transaction.
 
 ALTER TABLE plans RENAME COLUMN sowings TO generation;
+ALTER TABLE plans ADD COLUMN last_pass BIGINT;
+ALTER TABLE plans ADD COLUMN next_pass BIGINT;
+ALTER TABLE plans ADD COLUMN is_at_limit BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN revisit_max BIGINT;
 ALTER TABLE plans ADD COLUMN refreshed_at BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN scope_state BIGINT NOT NULL DEFAULT 0;
@@ -37,6 +40,12 @@ UPDATE documents SET is_partial = 1, digest = REPLACE(digest, ' in part', '') WH
 
 ALTER TABLE listings ADD COLUMN has_superseded BIGINT NOT NULL DEFAULT 0;
 CREATE INDEX listings_with_superseded ON listings (document) WHERE has_superseded = 1;
+
+CREATE TABLE failing_hosts (
+    host  BIGINT PRIMARY KEY,
+    since BIGINT NOT NULL,
+    error TEXT NOT NULL
+);
 
 CREATE TABLE links (
     document BIGINT NOT NULL,

@@ -2,6 +2,7 @@
 -- A temporary view or table hides the stored one of the same name, which {stored}.NAME still reaches.
 
 CREATE TEMP TABLE stamp (dataset TEXT, writes BIGINT, nonce BIGINT);
+CREATE TEMP TABLE failing_hosts (host BIGINT, since BIGINT, error TEXT);
 CREATE TEMP TABLE links (document BIGINT, plan BIGINT, targets TEXT);
 CREATE TEMP TABLE patches (graph TEXT, part BIGINT, is_added BIGINT, triples TEXT);
 CREATE TEMP TABLE spellings (graph BIGINT, triple BIGINT, form BIGINT, spelling TEXT, dropped_at BIGINT);
@@ -18,6 +19,7 @@ CREATE TEMP TABLE earlier_findings (
 
 CREATE TEMP VIEW plans AS
 SELECT id, name, prefixes, run_at, scope, sowings AS generation, pass, fired_at, types, CAST(NULL AS BIGINT) AS revisit_max,
+       CAST(NULL AS BIGINT) AS last_pass, CAST(NULL AS BIGINT) AS next_pass, 0 AS is_at_limit,
        0 AS refreshed_at, 0 AS scope_state, 0 AS has_lost_links, CAST(NULL AS BIGINT) AS history
 FROM {stored}.plans;
 

@@ -22,6 +22,7 @@ use self::request::Parameters;
 use self::streaming::Reply;
 use crate::diagnostic::Diagnostic;
 use crate::prefixes::Prefixes;
+use crate::report::Records;
 use crate::store::results::{self, Format, Formulas};
 use crate::store::sparql::{self, MemoryBudget, OutOfMemory, Query, QueryResults};
 use crate::store::{Aliases, Snapshot, resolve_graph};
@@ -98,7 +99,8 @@ impl Protocol {
 
         self.run(move |reply| {
             let prefixes = source.prefixes()?;
-            let query = sparql::parse_with_base(&text, &prefixes, base.as_ref())?;
+            let query = sparql::parse_with_base(&text, &prefixes, base.as_ref())
+                .map_err(|mistake| Records::advise(mistake, &text, &prefixes, "/sparql/records"))?;
             let format = reply.choose(accept.best(match query {
                 Query::Select { .. } | Query::Ask { .. } => &Format::FOR_SOLUTIONS,
                 Query::Construct { .. } | Query::Describe { .. } => &Format::FOR_GRAPHS,

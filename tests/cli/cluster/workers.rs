@@ -185,3 +185,31 @@ fn servers_a_schedule_fires_once_and_any_daemon_answers() {
     assert_eq!(t.json(&["status"])["workers"], serde_json::json!([]));
     t.verify();
 }
+
+#[test]
+#[ignore = "needs PostgreSQL and Oxigraph"]
+fn servers_workers_make_a_pass_on_request_and_give_metrics_without_their_database() {
+    let (t, mut postgres, _oxigraph) = cluster_on(&Web::start());
+    t.web.turtle("a:x", "a:x rdfs:label 'first' .");
+    t.web.put("b:x", Reply::status(500));
+    t.plan("seeds: [a:x, b:x], schedule: '0 4 29 2 *'");
+    let daemons = [(); 2].map(|()| t.serve(&["plan.yaml"]));
+    daemons.iter().for_each(|daemon| daemon.await_log("waits for its schedule"));
+    await_workers(&t, 2);
+    assert_eq!(t.json(&["run", "plan"])["changed"], 1);
+    assert_eq!(t.labels(), ["first"]);
+    assert_eq!(t.json(&["status"])["failing_hosts"][0]["host"], "b.example.org");
+    assert_mentions(
+        daemons[0].get("/api/uris", &[("failed", "true"), ("cause", "HTTP 500")]).1,
+        &["b.example"],
+    );
+
+    let metrics = |line: &str| eventually(line, || daemons[0].get("/metrics", &[]).1.contains(line));
+    metrics("ldcrawl_failing_hosts{dataset=\"default\"} 1");
+    postgres.crash();
+    metrics("ldcrawl_ledger_up{dataset=\"default\"} 0");
+    postgres.resume();
+    metrics("ldcrawl_ledger_up{dataset=\"default\"} 1");
+    assert_eq!(daemons.map(|daemon| daemon.stop()).concat().matches("the host is failing").count(), 1);
+    t.verify();
+}
