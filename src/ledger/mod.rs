@@ -47,7 +47,7 @@ use sqlite::Sqlite;
 pub use timeline::{Growth, Revisits};
 pub use totals::{Failures, HostTotals, Totals};
 pub use upkeep::Stamp;
-pub use uris::{Failure, Redirect, Retention, Role, Shortcut, State, UriRecord};
+pub use uris::{Failure, Redirect, Retention, Role, Shortcut, State, UriFilter, UriRecord};
 use workers::Membership;
 pub use workers::Update;
 

@@ -187,6 +187,15 @@ impl UriRecord {
     }
 }
 
+pub struct UriFilter<'a> {
+    /// Those whose last visit went wrong, or else those that lead to a graph.
+    pub has_failed: bool,
+    /// The look-ups of vocabularies, or else all other URIs.
+    pub is_vocabulary: bool,
+    pub cause: Option<&'a str>,
+    pub host: Option<&'a str>,
+}
+
 macro_rules! select_uris {
     ($rest:literal) => {
         concat!(
@@ -244,6 +253,23 @@ impl Ledger {
     /// A page of all records, in the order of their ids.
     pub fn uris_after(&self, id: UriId, limit: usize) -> Result<Vec<UriRecord>> {
         self.rows(select_uris!("WHERE id > ?1 ORDER BY id LIMIT ?2"), &[&id, &limit], read_uri)
+    }
+
+    /// A page of the records that pass a filter, in the order of their ids.
+    pub fn filtered_uris(&self, filter: &UriFilter, after: UriId, limit: usize) -> Result<Vec<UriRecord>> {
+        let sql = select_uris!(
+            "WHERE id > ?1 AND (role = ?3) = (CAST(?4 AS BIGINT) = 1)
+             AND (?5 = '' OR cause = ?5) AND (?6 = '' OR host = (SELECT id FROM hosts WHERE name = ?6))
+             AND CASE WHEN CAST(?7 AS BIGINT) = 1 THEN cause IS NOT NULL AND dropped_by IS NULL
+                 ELSE (SELECT graph FROM documents WHERE documents.id = document) IS NOT NULL END
+             ORDER BY id LIMIT ?2"
+        );
+        let (cause, host) = (filter.cause.unwrap_or_default(), filter.host.unwrap_or_default());
+        self.rows(
+            sql,
+            &[&after, &limit, &Role::Vocabulary, &filter.is_vocabulary, &cause, &host, &filter.has_failed],
+            read_uri,
+        )
     }
 
     pub fn uris_on(&self, host: HostId) -> Result<Vec<UriId>> {

@@ -1,7 +1,7 @@
 //! What resources are called.
 
 use oxrdf::vocab::rdfs;
-use oxrdf::{NamedNodeRef, Term};
+use oxrdf::{NamedNodeRef, NamedOrBlankNode, Term};
 
 use super::json::clipped;
 use crate::ledger::{self, Ledger};
@@ -9,8 +9,8 @@ use crate::store::{self, Snapshot};
 
 /// The best first.
 const PROPERTIES: [NamedNodeRef<'static>; 8] = [
-    rdfs::LABEL,
     NamedNodeRef::new_unchecked("http://www.w3.org/2004/02/skos/core#prefLabel"),
+    rdfs::LABEL,
     NamedNodeRef::new_unchecked("http://schema.org/name"),
     NamedNodeRef::new_unchecked("https://schema.org/name"),
     NamedNodeRef::new_unchecked("http://xmlns.com/foaf/0.1/name"),
@@ -43,7 +43,30 @@ impl<'a> Labels<'a> {
     }
 
     pub fn of(&self, resource: NamedNodeRef<'_>) -> store::Result<Option<String>> {
-        for &property in &self.properties {
+        self.better_than(resource, None)
+    }
+
+    /// The label of the one resource that a graph labels, if there is just one.
+    pub fn of_only_subject_in(&self, graph: NamedNodeRef<'_>) -> store::Result<Option<String>> {
+        let quads =
+            self.properties.iter().flat_map(|&it| self.snapshot.quads(None, Some(it), None, Some(graph)));
+        let mut only = None;
+        for quad in quads.take(MAX_CANDIDATES) {
+            let subject = quad?.subject;
+            if *only.get_or_insert_with(|| subject.clone()) != subject {
+                return Ok(None);
+            }
+        }
+        if let Some(NamedOrBlankNode::NamedNode(only)) = only { self.of(only.as_ref()) } else { Ok(None) }
+    }
+
+    /// The resource's label by a property that ranks above `other`.
+    pub fn better_than(
+        &self,
+        resource: NamedNodeRef<'_>,
+        other: Option<NamedNodeRef<'_>>,
+    ) -> store::Result<Option<String>> {
+        for &property in self.properties.iter().take_while(|&&property| Some(property) != other) {
             let mut best = None;
             for quad in self.snapshot.quads(Some(resource), Some(property), None, None).take(MAX_CANDIDATES) {
                 let Term::Literal(label) = quad?.object else { continue };

@@ -4,6 +4,7 @@ mod explain;
 pub mod holes;
 mod json;
 mod labels;
+mod listing;
 mod overview;
 mod provenance;
 mod records;
@@ -16,6 +17,7 @@ mod types;
 mod verify;
 
 pub use explain::Explanation;
+pub use listing::{Listing, Selection};
 pub use overview::Overview;
 use oxrdf::{NamedOrBlankNode, Term, Triple};
 pub use records::Records;

@@ -1,6 +1,6 @@
 //! One resource, for the web page. The work is bounded, however many statements mention it.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -28,6 +28,9 @@ const MAX_FINDINGS: usize = 100;
 /// How much of the resource's document is read to name other resources in it.
 const MAX_QUADS_OF_DOCUMENT: usize = 200;
 const MAX_SUBJECTS: usize = 12;
+/// Blank nodes that are shown in place, and the statements of each. A larger one is shown as a link.
+const MAX_BLANK_NODES: usize = 60;
+const MAX_TRIPLES_OF_BLANK_NODE: usize = 30;
 /// A label costs a remote store a request. Past this many, they are looked up only while time remains.
 const MIN_LABELS: usize = 30;
 const LABEL_TIME: Duration = Duration::from_millis(50);
@@ -44,6 +47,8 @@ pub struct Resource {
     has_more_findings: bool,
     /// Some of what the URI's document describes, where it says nothing of the URI itself.
     subjects: Vec<String>,
+    /// By IRI, what is said of the blank nodes below the resource.
+    blank_nodes: BTreeMap<String, Vec<Detail>>,
     /// By IRI, for the resources and properties named above.
     labels: BTreeMap<String, String>,
 }
@@ -81,6 +86,13 @@ struct Value {
     term: Term,
     sources: Vec<Source>,
     source_count: usize,
+}
+
+#[derive(Debug, Serialize)]
+struct Detail {
+    property: String,
+    #[serde(serialize_with = "json::term")]
+    term: Term,
 }
 
 #[derive(Debug, Serialize)]
@@ -137,6 +149,7 @@ impl Resource {
             uri: resource.as_str().to_owned(),
             label: labels.of(resource)?,
             record,
+            blank_nodes: blank_nodes_below(snapshot, &outgoing)?,
             outgoing,
             incoming,
             findings: judged.into_iter().map(Finding::from).collect(),
@@ -167,6 +180,12 @@ impl Resource {
         for (rank, value) in properties().flat_map(|property| property.values.iter().enumerate()) {
             if let Term::NamedNode(node) = &value.term {
                 names.push((rank, node.as_str()));
+            }
+        }
+        for Detail { property, term } in self.blank_nodes.values().flatten() {
+            names.push((usize::MAX, property));
+            if let Term::NamedNode(node) = term {
+                names.push((1, node.as_str()));
             }
         }
         names.extend(properties().map(|property| (usize::MAX, property.property.as_str())));
@@ -240,6 +259,31 @@ impl From<Judged> for Finding {
         };
         Self { property: triple.predicate.into_string(), term: triple.object, verdict, source }
     }
+}
+
+/// The nearest first.
+fn blank_nodes_below(snapshot: &dyn Snapshot, side: &Side) -> Result<BTreeMap<String, Vec<Detail>>> {
+    let blank = |term: &Term| match term {
+        Term::NamedNode(node) if crate::skolem::is_skolem(node.as_str()) => Some(node.clone()),
+        _ => None,
+    };
+    let values = side.properties.iter().flat_map(|property| &property.values);
+    let mut pending: VecDeque<_> = values.filter_map(|value| blank(&value.term)).collect();
+    let mut nodes = BTreeMap::new();
+    for _ in 0..MAX_BLANK_NODES {
+        let Some(node) = pending.pop_front() else { break };
+        let triples = snapshot.triples(Some(node.as_ref()), None, None).take(MAX_TRIPLES_OF_BLANK_NODE + 1);
+        let mut triples = triples.collect::<Result<Vec<_>, _>>()?;
+        if triples.len() <= MAX_TRIPLES_OF_BLANK_NODE && !nodes.contains_key(node.as_str()) {
+            triples.sort_by_cached_key(Triple::to_string);
+            pending.extend(triples.iter().filter_map(|triple| blank(&triple.object)));
+            let details = triples
+                .into_iter()
+                .map(|it| Detail { property: it.predicate.into_string(), term: it.object });
+            nodes.insert(node.into_string(), details.collect());
+        }
+    }
+    Ok(nodes)
 }
 
 fn subjects_in(snapshot: &dyn Snapshot, graph: &str) -> Result<Vec<String>> {

@@ -23,12 +23,12 @@ macro_rules! assets {
     };
 }
 
-static ASSETS: [Asset; 24] = assets![
+static ASSETS: [Asset; 25] = assets![
     "../../web/src" => [
         "index.html", "icon.svg", "base.css", "views.css", "editor.css",
-        "api.js", "charts.js", "dom.js", "editor.js", "format.js", "main.js", "names.js", "neighbourhood.js",
-        "overview.js", "query.js", "resource.js", "results.js", "routes.js", "search.js", "statements.js", "terms.js",
-        "types.js",
+        "api.js", "charts.js", "dom.js", "editor.js", "format.js", "lists.js", "main.js", "names.js",
+        "neighbourhood.js", "overview.js", "query.js", "resource.js", "results.js", "routes.js", "search.js",
+        "statements.js", "terms.js", "types.js",
     ],
     // Empty where build.rs could not fetch them.
     env!("OUT_DIR") => ["yasgui.js", "yasgui.css"],

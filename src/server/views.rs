@@ -11,7 +11,7 @@ use super::recent::Reading;
 use super::{App, Problem, blocking};
 use crate::home::Dataset;
 use crate::prefixes::Prefixes;
-use crate::report::{Index, Overview, Pattern, Resource, Search, Trace};
+use crate::report::{Index, Listing, Overview, Pattern, Resource, Search, Selection, Trace};
 
 const USUAL_TRACE_LIMIT: usize = 500;
 const MAX_TRACE_LIMIT: usize = 10_000;
@@ -23,6 +23,7 @@ pub fn routes() -> Router<App> {
         .route("/api/resource", get(resource))
         .route("/api/search", get(search))
         .route("/api/trace", get(trace))
+        .route("/api/uris", get(uris))
 }
 
 #[derive(Serialize)]
@@ -71,9 +72,17 @@ async fn resource(
     .await
 }
 
+async fn uris(Chosen(dataset): Chosen, Query(selection): Query<Selection>) -> Result<Json<Listing>, Problem> {
+    blocking(move || {
+        dataset.read_both(|snapshot, ledger| Listing::of(snapshot, ledger, &selection).map(Json))
+    })
+    .await
+}
+
 #[derive(Deserialize)]
 struct SearchQuery {
     q: String,
+    lang: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -87,11 +96,14 @@ struct Found {
 async fn search(
     State(app): State<App>,
     Chosen(dataset): Chosen,
-    Query(SearchQuery { q }): Query<SearchQuery>,
+    Query(SearchQuery { q, lang }): Query<SearchQuery>,
 ) -> Result<Json<Found>, Problem> {
     let Reading { last: index, is_being_renewed } = app.indexes.get(&dataset, build_index).await?;
-    let search =
-        move || dataset.read_both(|snapshot, ledger| Search::of(snapshot, ledger, index.as_deref(), &q));
+    let search = move || {
+        dataset.read_both(|snapshot, ledger| {
+            Search::of(snapshot, ledger, index.as_deref(), &q, lang.as_deref().unwrap_or("en"))
+        })
+    };
     Ok(Json(Found { search: blocking(search).await?, is_being_renewed }))
 }
 

@@ -76,7 +76,8 @@ fn serve_takes_a_list() {
 fn an_output_is_what_its_name_says_or_is_refused() {
     let t = headings();
     let read = |name: &str| std::fs::read(t.path(name)).unwrap();
-    let decoders: [(&str, fn(&[u8]) -> Box<dyn Read + '_>); 4] = [
+    type Decoder = fn(&[u8]) -> Box<dyn Read + '_>;
+    let decoders: [(&str, Decoder); 4] = [
         ("all.trig.gz", |bytes| Box::new(flate2::read::GzDecoder::new(bytes))),
         ("all.trig.bz2", |bytes| Box::new(bzip2::read::BzDecoder::new(bytes))),
         ("all.TRIG.XZ", |bytes| Box::new(liblzma::read::XzDecoder::new(bytes))),

@@ -16,6 +16,7 @@ export interface Host {
   queued: number;
   failed: number;
   blocked: number;
+  stale: number;
   paused_until: string | null;
 }
 
@@ -24,9 +25,12 @@ export interface Overview {
   documents: number;
   triples: number;
   rejected: number;
+  stale: number;
   queued: number;
   next_visit: string | null;
   plans: string[];
+  passes: { name: string; current_pass: string | null; next_pass: string | null; limit_reached: boolean }[];
+  failing_hosts: { host: string; since: string; error: string }[];
   first_graphs: string[];
   growth: { at: string; documents: number; triples: number }[];
   hosts: Host[];
@@ -77,6 +81,19 @@ export interface CrawlRecord {
 
 export type Labels = Record<string, string | undefined>;
 
+export type BlankNodes = Record<string, { property: string; term: Term }[] | undefined>;
+
+export interface Listed {
+  uri: string;
+  label: string | null;
+  role: string;
+  state: string;
+  error: string | null;
+  triples: number | null;
+  fetched_at: string | null;
+  next_visit: string | null;
+}
+
 export interface Resource {
   uri: string;
   label: string | null;
@@ -86,11 +103,12 @@ export interface Resource {
   findings: Finding[];
   has_more_findings: boolean;
   subjects: string[];
+  blank_nodes: BlankNodes;
   labels: Labels;
 }
 
 export interface Search {
-  hits: { uri: string; label: string | null }[];
+  hits: { uri: string; label: string | null; matched: string | null }[];
   index: "building" | "complete" | "partial";
   is_being_renewed: boolean;
 }
@@ -112,4 +130,5 @@ export interface Views {
   resource: Resource;
   search: Search;
   types: PropertyTypes[];
+  uris: { uris: Listed[]; next: number | null };
 }

@@ -2,6 +2,7 @@
 
 import { chooseDataset, dataset, get } from "./api.js";
 import { byId, h, problem } from "./dom.js";
+import { documentsView, failuresView } from "./lists.js";
 import { prefixes } from "./names.js";
 import { overviewView } from "./overview.js";
 import { queryView } from "./query.js";
@@ -19,6 +20,8 @@ import { typesView } from "./types.js";
 const THEME_KEY = "ldcrawl.theme";
 const VIEWS = new Map([
   ["overview", overviewView],
+  ["documents", documentsView],
+  ["failures", failuresView],
   ["query", queryView],
   ["types", typesView],
   ["resource", resourceView],

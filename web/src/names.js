@@ -1,6 +1,7 @@
 // Short forms of IRIs.
 
-export const RDF_TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
+export const RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+export const RDF_TYPE = `${RDF}type`;
 
 /**
  * The built-in prefixes and those of the dataset's plans, filled in at the start.
@@ -31,13 +32,21 @@ export function shorten(iri) {
 }
 
 /**
- * As short as can be, for where there is little room: without a prefix, only the IRI's last part.
+ * As short as can be, for where there is little room: without a prefix, only the IRI's last part that has
+ * a word in it, and what follows.
  * @param {string} iri
  * @returns {string}
  */
 export function nickname(iri) {
   const short = shorten(iri);
-  return short === iri && isOnTheWeb(iri) ? (/([^/#]+)[/#]*$/.exec(iri)?.[1] ?? iri) : short;
+  return short === iri && isOnTheWeb(iri) ? tail(iri) : short;
+}
+
+/** @type {(iri: string) => string} */
+function tail(iri) {
+  const parts = iri.replace(/^https?:\/\/|[/#]$/gi, "").split(/(?=[/#])/);
+  const start = parts.findLastIndex((part) => /\p{L}{2}/u.test(part) && !/^#(this|it|me|id)$/.test(part));
+  return parts.slice(Math.max(start, 0)).join("").replace(/^[/#]/, "");
 }
 
 /** @type {(iri: string) => boolean} */

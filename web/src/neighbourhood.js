@@ -13,11 +13,14 @@ const MAX_EDGES = 7;
 /**
  * Takes one link of each property in turn, so that a large property does not crowd out the others.
  * @param {Side} side
+ * @param {Resource["blank_nodes"]} shownInPlace
  * @returns {{ edges: Edge[], more: string | undefined }}
  */
-function pick({ properties, truncated }) {
+function pick({ properties, truncated }, shownInPlace) {
   const all = properties.flatMap(({ property, values }) =>
-    values.flatMap(({ term }, rank) => (term.type === "uri" ? [{ property, iri: term.value, rank }] : [])),
+    values.flatMap(({ term }, rank) =>
+      term.type === "uri" && !shownInPlace[term.value] ? [{ property, iri: term.value, rank }] : [],
+    ),
   );
   const chosen = new Set(all.toSorted((a, b) => a.rank - b.rank).slice(0, MAX_EDGES));
   const left = all.length - chosen.size;
@@ -59,8 +62,8 @@ function wing(direction, { edges, more }, labels) {
  * @param {Resource} resource
  * @returns {HTMLElement | undefined} nothing for a resource without links
  */
-export function neighbourhood({ uri, label, labels, incoming, outgoing }) {
-  const [left, right] = [pick(incoming), pick(outgoing)];
+export function neighbourhood({ uri, label, labels, incoming, outgoing, blank_nodes }) {
+  const [left, right] = [pick(incoming, {}), pick(outgoing, blank_nodes)];
   if (left.edges.length + right.edges.length === 0) return undefined;
   const centre = h("bdi", { class: "centre" }, label ?? nickname(uri));
   return h("div", { class: "neighbourhood" }, wing("in", left, labels), centre, wing("out", right, labels));

@@ -5,15 +5,19 @@ import { areaChart, barChart, columnChart } from "./charts.js";
 import { card, h, messageOf } from "./dom.js";
 import { counted, grouped, relativeTime } from "./format.js";
 import { nickname } from "./names.js";
+import { toList } from "./routes.js";
 import { link } from "./terms.js";
 
 /** @import { Point } from "./charts.js" */
-/** @import { Overview } from "./json.js" */
+/** @import { Listed, Overview } from "./json.js" */
 /** @typedef {{ element: HTMLElement, update: (overview: Overview) => void }} Panel */
 
 const POLL_MILLISECONDS = 2000;
 const MAX_QUEUE_SAMPLES = 900;
 const MAX_FAILURES = 8;
+const MAX_STARTS = 8;
+/** The causes for which a rule kept a URI out, and nothing went wrong. */
+const RULES = ["robots.txt", "private address"];
 
 /**
  * The ledger keeps no history of the queue, so this is what the page has seen.
@@ -94,7 +98,7 @@ const nothing = (text) => h("p", { class: "empty" }, text);
 /** @type {(overview: Overview) => HTMLElement} */
 function hostsCard({ hosts, has_more_hosts }) {
   const items = hosts.map(({ host, paused_until, stored, queued, failed, blocked }) => ({
-    name: host,
+    name: h("a", { href: toList("documents", { host }) }, host),
     parts: { stored, queued, failed, blocked },
     note: paused_until && h("span", {}, "paused, and resumes ", relativeTime(paused_until)),
   }));
@@ -110,14 +114,21 @@ function hostsCard({ hosts, has_more_hosts }) {
 
 /** @type {(overview: Overview) => HTMLElement} */
 function failuresCard({ failures }) {
-  const items = failures.slice(0, MAX_FAILURES).map(({ cause, role, count, example }) => ({
-    name: role === "resource" ? cause : `${cause} (${role})`,
-    parts: { failed: count },
+  const ofData = failures.filter(({ role }) => role !== "vocabulary");
+  const items = ofData.slice(0, MAX_FAILURES).map(({ cause, role, count, example }) => ({
+    name: h("a", { href: toList("failures", { cause }) }, role === "resource" ? cause : `${cause} (${role})`),
+    parts: { [RULES.includes(cause) ? "blocked" : "failed"]: count },
     note: link(example),
   }));
-  const note =
-    failures.length > MAX_FAILURES ? `${MAX_FAILURES} of ${failures.length} causes` : "URIs by cause";
-  return card("Failures", note, items.length > 0 ? barChart(items) : nothing("Nothing has failed."));
+  const lookUps = failures.reduce((sum, { role, count }) => sum + (role === "vocabulary" ? count : 0), 0);
+  const harmless = h(
+    "a",
+    { href: toList("failures", { vocabularies: "true" }) },
+    `${counted(lookUps, "vocabulary look-up")} failed, which costs no data`,
+  );
+  const note = ofData.length > MAX_FAILURES ? `${MAX_FAILURES} of ${ofData.length} causes` : "URIs by cause";
+  const chart = items.length > 0 ? barChart(items) : nothing("No document has failed.");
+  return card("Failures", note, chart, lookUps > 0 && h("p", { class: "legend" }, harmless));
 }
 
 /** @type {(overview: Overview) => HTMLElement} */
@@ -127,10 +138,44 @@ function revisitsCard({ revisits: { due, hour, day, week, month, later }, next_v
   return card("Revisits to come", note, columnChart(Object.entries(columns)));
 }
 
-/** @type {(overview: Overview) => HTMLElement} */
-function firstGraphs({ first_graphs }) {
-  const links = first_graphs.map((graph) => link(graph, nickname(graph), "chip"));
+/** @type {(documents: Listed[]) => HTMLElement} */
+function placesToStart(documents) {
+  const links = documents.map(({ uri, label }) => link(uri, label ?? nickname(uri), "chip"));
   return h("p", { class: "chips" }, links.length > 0 && h("span", { class: "muted" }, "Browse from"), links);
+}
+
+/** @type {(overview: Overview) => HTMLElement} */
+function planLine({ passes }) {
+  const plans = passes.map(({ name, current_pass, next_pass, limit_reached }, n) =>
+    h(
+      "span",
+      {},
+      n > 0 ? "; " : `${counted(passes.length, "plan")}: `,
+      name,
+      current_pass && ", in a pass",
+      next_pass && [", next pass ", relativeTime(next_pass)],
+      limit_reached && ", at its limit",
+    ),
+  );
+  return h("p", { class: "muted" }, plans);
+}
+
+/** @type {(overview: Overview) => HTMLElement} */
+function alarms({ failing_hosts }) {
+  const lines = failing_hosts.map(({ host, since, error }) =>
+    h(
+      "li",
+      {},
+      h("a", { href: toList("failures", { host }) }, host),
+      " began to fail ",
+      relativeTime(since),
+      ": ",
+      h("bdi", {}, error),
+    ),
+  );
+  return lines.length > 0
+    ? h("ul", { class: "card alarms", "aria-label": "Failing hosts" }, lines)
+    : h("span");
 }
 
 /** @type {import("./main.js").View} */
@@ -138,7 +183,7 @@ export async function overviewView(_, signal) {
   const trends = [
     trend("Documents", (overview) => ({
       points: growthOf(overview, "documents"),
-      note: "by when first stored",
+      note: overview.stale > 0 ? `${grouped(overview.stale)} of them stale` : "by when first stored",
     })),
     trend("Triples", (overview) => ({
       points: growthOf(overview, "triples"),
@@ -146,8 +191,14 @@ export async function overviewView(_, signal) {
     })),
     trend("Queue", (overview) => ({ points: sampleQueue(overview), note: "URIs not yet visited" })),
   ];
-  const [starts, details] = [redrawn(firstGraphs), [hostsCard, failuresCard, revisitsCard].map(redrawn)];
-  const [plans, pulse] = [h("p", { class: "muted" }), h("p", { class: "pulse", role: "status" })];
+  /** @type {Listed[]} */
+  let firstDocuments = [];
+  const [plans, warnings] = [redrawn(planLine), redrawn(alarms)];
+  const [starts, details] = [
+    redrawn(() => placesToStart(firstDocuments)),
+    [hostsCard, failuresCard, revisitsCard].map(redrawn),
+  ];
+  const pulse = h("p", { class: "pulse", role: "status" });
 
   /** @type {(text: string, isLive: boolean) => void} */
   const setPulse = (text, isLive) => {
@@ -156,8 +207,16 @@ export async function overviewView(_, signal) {
   };
   const refresh = async () => {
     const overview = await get("overview", {}, signal);
-    for (const panel of [starts, ...trends, ...details]) panel.update(overview);
-    plans.textContent = `${counted(overview.plans.length, "plan")}: ${overview.plans.join(", ")}`;
+    // A document is recorded a little before its label is in the store, so one without is asked for again.
+    if (firstDocuments.filter(({ label }) => label).length < MAX_STARTS) {
+      const { uris } = await get(
+        "uris",
+        { lang: navigator.language, limit: String(MAX_STARTS) },
+        signal,
+      ).catch(() => ({ uris: firstDocuments }));
+      firstDocuments = uris;
+    }
+    for (const panel of [plans, warnings, starts, ...trends, ...details]) panel.update(overview);
     setPulse("Live", true);
   };
   const poll = async () => {
@@ -172,7 +231,7 @@ export async function overviewView(_, signal) {
   const heading = h(
     "div",
     { class: "heading" },
-    h("div", {}, h("h1", {}, `Dataset ${dataset}`), plans),
+    h("div", {}, h("h1", {}, `Dataset ${dataset}`), plans.element),
     pulse,
   );
   const grid = h(
@@ -180,5 +239,5 @@ export async function overviewView(_, signal) {
     { class: "dashboard" },
     [...trends, ...details].map(({ element }) => element),
   );
-  return { title: "Overview", content: [heading, grid, starts.element] };
+  return { title: "Overview", content: [heading, warnings.element, grid, starts.element] };
 }

@@ -8,10 +8,29 @@ import { ACCEPT, parseResults, resultTable } from "./results.js";
 
 /** @typedef {{ open: (text: string) => void, refresh: () => void }} Editor */
 
-const EXAMPLE = `SELECT ?subject ?property ?value ?document WHERE {
+const EXAMPLES = {
+  Statements: `SELECT ?subject ?property ?value ?document WHERE {
   GRAPH ?document { ?subject ?property ?value }
 }
-LIMIT 100`;
+LIMIT 100`,
+  Labels: `SELECT ?resource ?label WHERE {
+  ?resource skos:prefLabel|rdfs:label|schema:name|foaf:name|dcterms:title ?label
+}
+LIMIT 100`,
+  Classes: `SELECT ?class (COUNT(*) AS ?resources) WHERE {
+  ?resource a ?class
+}
+GROUP BY ?class ORDER BY DESC(?resources) LIMIT 100`,
+  Properties: `SELECT ?property (COUNT(*) AS ?statements) (SAMPLE(?value) AS ?example) WHERE {
+  ?subject ?property ?value
+}
+GROUP BY ?property ORDER BY DESC(?statements) LIMIT 100`,
+  "Largest documents": `SELECT ?document (COUNT(*) AS ?statements) WHERE {
+  GRAPH ?document { ?subject ?property ?value }
+}
+GROUP BY ?document ORDER BY DESC(?statements) LIMIT 100`,
+};
+const EXAMPLE = EXAMPLES.Statements;
 
 /** The editor and its results stay while other views are shown. */
 const frame = h("div", { class: "card editor" });
@@ -63,10 +82,14 @@ export async function queryView(parameters) {
     { class: "heading" },
     h("div", {}, h("h1", {}, "Query"), h("p", { class: "muted" }, keys, ".")),
   );
+  const examples = Object.entries(EXAMPLES).map(([name, text]) =>
+    button(name, () => editor?.open(text), "chip"),
+  );
   return {
     title: "Query",
     content: [
       heading,
+      h("p", { class: "chips examples" }, h("span", { class: "muted" }, "Examples"), examples),
       frame,
       h("p", { class: "chips prefixes muted" }, "These prefixes need no declaration:", known),
     ],

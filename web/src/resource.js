@@ -61,9 +61,6 @@ function recordCard({ state, status, error, fetched_at, next_visit, graph, media
   return h("section", { class: "card record", "aria-label": "Crawl record" }, facts);
 }
 
-/** @type {(group: Property) => boolean} */
-const hasOnlyLinks = ({ values }) => values.every(({ term }) => term.type === "uri");
-
 /**
  * @param {Resource} resource
  * @param {"outgoing" | "incoming"} direction
@@ -73,13 +70,14 @@ const hasOnlyLinks = ({ values }) => values.every(({ term }) => term.type === "u
  */
 function statementCard(resource, direction, title, groups) {
   if (groups.length === 0) return undefined;
-  const { uri, labels } = resource;
+  const { uri } = resource;
   /** @type {import("./statements.js").Expand} */
   const expand = async (property) => {
     const more = await get("resource", { uri, property, lang: navigator.language });
     return {
       group: more[direction].properties[0] ?? { property, count: 0, values: [] },
       labels: more.labels,
+      blank_nodes: more.blank_nodes,
     };
   };
   const count = counted(
@@ -91,7 +89,7 @@ function statementCard(resource, direction, title, groups) {
   return card(
     title,
     h("span", {}, `${total} · `, queryLink(pattern, "query")),
-    statementTable(groups, labels, expand),
+    statementTable(groups, resource, expand),
   );
 }
 
@@ -103,6 +101,9 @@ export async function resourceView(parameters, signal) {
     signal,
   );
   const { uri, label, labels, record, outgoing, incoming, findings, has_more_findings, subjects } = resource;
+  /** @type {(group: Property) => boolean} */
+  const hasOnlyLinks = ({ values }) =>
+    values.every(({ term }) => term.type === "uri" && !resource.blank_nodes[term.value]);
   const picture = neighbourhood(resource);
   const described = subjects.map((iri) => link(iri, labels[iri] ?? nickname(iri), "chip"));
   const judged = `${has_more_findings ? "the first " : ""}${counted(findings.length, "statement")}`;

@@ -6,6 +6,9 @@ export const toResource = (uri) => `#/resource?${new URLSearchParams({ uri })}`;
 /** @type {(text: string) => string} */
 export const toQuery = (text) => `#/query?${new URLSearchParams({ text })}`;
 
+/** @type {(view: "documents" | "failures", filters?: Record<string, string>) => string} */
+export const toList = (view, filters) => `#/${view}${filters ? `?${new URLSearchParams(filters)}` : ""}`;
+
 /** @returns {{ view: string, parameters: URLSearchParams }} */
 export function currentRoute() {
   const [, view, query] = /^#\/(\w*)\??(.*)$/s.exec(location.hash) ?? [];

@@ -59,8 +59,11 @@ function show(found, remark) {
   // A newer answer to the same text must not move the user's choice.
   const chosen = isStale ? undefined : hits[active]?.uri;
   [hits, isStale] = [found, false];
-  const options = hits.map(({ uri, label }, n) => {
-    const parts = [h("bdi", {}, label || nickname(uri)), h("small", {}, shorten(uri))];
+  const options = hits.map(({ uri, label, matched }, n) => {
+    const parts = [
+      h("bdi", {}, label || nickname(uri)),
+      h("small", {}, matched && [h("bdi", {}, matched), " · "], shorten(uri)),
+    ];
     const option = h("li", { id: `hit-${n}`, role: "option" }, parts);
     option.addEventListener("click", () => openHit(n));
     return option;
@@ -89,7 +92,11 @@ async function search(delay, opensFirst = false) {
   if (!input.value.trim()) return setOpen(false);
   await new Promise((resolve) => setTimeout(resolve, delay));
   try {
-    const { hits: found, index, is_being_renewed } = await get("search", { q: input.value }, signal);
+    const {
+      hits: found,
+      index,
+      is_being_renewed,
+    } = await get("search", { q: input.value, lang: navigator.language }, signal);
     show(found, NOTES[is_being_renewed ? "building" : index]);
     if (opensFirst && found.length > 0) openHit(0);
     else if (is_being_renewed) await search(RETRY_MILLISECONDS, opensFirst);

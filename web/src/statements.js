@@ -3,11 +3,12 @@
 import { button, h, problem } from "./dom.js";
 import { exactTime, grouped, relativeTime } from "./format.js";
 import { nickname } from "./names.js";
-import { link, showTerm } from "./terms.js";
+import { link, showExactly, showInPlace } from "./terms.js";
 
 /** @import { Child } from "./dom.js" */
-/** @import { Finding, Labels, Property, Source } from "./json.js" */
-/** @typedef {(property: string) => Promise<{ group: Property, labels: Labels }>} Expand */
+/** @import { BlankNodes, Finding, Labels, Property, Source } from "./json.js" */
+/** @typedef {{ labels: Labels, blank_nodes: BlankNodes }} Context */
+/** @typedef {(property: string) => Promise<Context & { group: Property }>} Expand */
 
 const VERDICTS = { quarantined: "Quarantined", reported: "Ill typed, but kept", repaired: "Repaired" };
 
@@ -65,13 +66,18 @@ function propertyGroup(property, labels, rows) {
 
 /**
  * @param {Property} group
- * @param {Labels} labels
+ * @param {Context} context
  * @param {Expand} [expand] absent where the server gives no more of it
  * @returns {HTMLElement}
  */
-function valuesOf({ property, count, values }, labels, expand) {
+function valuesOf({ property, count, values }, { labels, blank_nodes }, expand) {
   const rows = values.map(({ term, sources, source_count }) =>
-    h("div", { class: "statement" }, h("div", {}, showTerm(term, labels)), provenance(sources, source_count)),
+    h(
+      "div",
+      { class: "statement" },
+      h("div", {}, showInPlace(term, labels, blank_nodes)),
+      provenance(sources, source_count),
+    ),
   );
   const footer = h("div", { class: "rest" });
   const element = propertyGroup(property, labels, [...rows, count > values.length && footer]);
@@ -82,7 +88,7 @@ function valuesOf({ property, count, values }, labels, expand) {
   const showMore = async () => {
     try {
       const more = await expand(property);
-      const longer = valuesOf(more.group, { ...labels, ...more.labels });
+      const longer = valuesOf(more.group, { ...more, labels: { ...labels, ...more.labels } });
       element.replaceWith(longer);
       longer.querySelectorAll(".statement")[values.length]?.querySelector("summary")?.focus();
     } catch (error) {
@@ -95,15 +101,15 @@ function valuesOf({ property, count, values }, labels, expand) {
 
 /**
  * @param {Property[]} groups
- * @param {Labels} labels
+ * @param {Context} context
  * @param {Expand} expand
  * @returns {HTMLElement}
  */
-export function statementTable(groups, labels, expand) {
+export function statementTable(groups, context, expand) {
   return h(
     "dl",
     { class: "statements" },
-    groups.map((group) => valuesOf(group, labels, expand)),
+    groups.map((group) => valuesOf(group, context, expand)),
   );
 }
 
@@ -116,10 +122,10 @@ export function findingTable(findings, labels) {
   const groups = findings.map((finding) => {
     const reason =
       finding.verdict === "repaired"
-        ? ["stored as ", showTerm(finding.stored)]
+        ? ["stored as ", showExactly(finding.stored)]
         : [`expected ${finding.expected}, found ${finding.found} (range from ${finding.range_from})`];
     const why = h("p", { class: "why" }, h("strong", {}, VERDICTS[finding.verdict]), ": ", reason);
-    const value = h("div", {}, showTerm(finding.term), why);
+    const value = h("div", {}, showExactly(finding.term), why);
     return propertyGroup(finding.property, labels, [
       h("div", { class: "statement" }, value, provenance([finding.source], 1)),
     ]);

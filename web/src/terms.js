@@ -1,10 +1,10 @@
 // RDF terms as elements.
 
 import { h } from "./dom.js";
-import { shorten } from "./names.js";
+import { RDF, nickname, shorten } from "./names.js";
 import { toResource } from "./routes.js";
 
-/** @import { Labels, Term } from "./json.js" */
+/** @import { BlankNodes, Labels, Term } from "./json.js" */
 
 const XSD_STRING = "http://www.w3.org/2001/XMLSchema#string";
 
@@ -44,4 +44,57 @@ export function showTerm(term, labels = {}) {
       return h("span", {}, text, tag && [" ", h("span", { class: "tag" }, tag)]);
     }
   }
+}
+
+/**
+ * For where a term's type matters: the string "42" must not look like a number.
+ * @param {Term} term
+ * @returns {HTMLElement}
+ */
+export function showExactly(term) {
+  const element = showTerm(term);
+  if (term.type === "literal") {
+    element.firstChild?.after('"');
+    element.prepend('"');
+  }
+  return element;
+}
+
+/**
+ * A term, with what is said of a blank node standing in its place.
+ * @param {Term} term
+ * @param {Labels} labels
+ * @param {BlankNodes} nodes
+ * @returns {HTMLElement}
+ */
+export function showInPlace(term, labels, nodes) {
+  // Each is opened once, which ends cycles and keeps the work linear.
+  const unopened = new Map(Object.entries(nodes));
+  /** @type {(term: Term) => BlankNodes[string]} */
+  const detailsOf = (node) => (node.type === "uri" ? unopened.get(node.value) : undefined);
+  /** @type {(term: Term) => HTMLElement} */
+  const show = (node) => {
+    const items = [];
+    for (
+      let [first, rest, other] = detailsOf(node) ?? [];
+      !other;
+      [first, rest, other] = detailsOf(node) ?? []
+    ) {
+      if (first?.property !== `${RDF}first` || rest?.property !== `${RDF}rest`) break;
+      unopened.delete(String(node.value));
+      items.push(h("li", {}, show(first.term)));
+      node = rest.term;
+    }
+    if (items.length > 0)
+      return h("ol", { class: "items" }, items, node.value !== `${RDF}nil` && h("li", {}, "… ", show(node)));
+    const details = detailsOf(node);
+    if (!details?.length) return showTerm(node, labels);
+    unopened.delete(String(node.value));
+    const rows = details.flatMap(({ property, term: value }) => [
+      h("dt", {}, link(property, labels[property] ?? nickname(property))),
+      h("dd", {}, show(value)),
+    ]);
+    return h("dl", { class: "blank" }, rows);
+  };
+  return show(term);
 }

@@ -5,7 +5,7 @@ import { button, h, scroller } from "./dom.js";
 import { counted, grouped } from "./format.js";
 import { isOnTheWeb, nickname, shorten } from "./names.js";
 import { parseTriple } from "./results.js";
-import { link, showTerm } from "./terms.js";
+import { link, showExactly } from "./terms.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { PropertyTypes } from "./json.js" */
@@ -42,7 +42,7 @@ function exampleCell({ example }) {
   const [subject, , object] = example ? parseTriple(example) : [];
   const where =
     subject?.type === "uri" && h("small", {}, "of ", link(subject.value, nickname(subject.value)));
-  return [object && h("div", { class: "excerpt" }, showTerm(object)), where];
+  return [object && h("div", { class: "excerpt" }, showExactly(object)), where];
 }
 
 /** @type {Column} */

@@ -65,7 +65,7 @@ test("the overview follows the crawl, and says when the daemon is gone", async (
   await region(page, "Hosts").getByRole("img", { name: "3 stored, 1 queued, 1 failed" }).waitFor();
   assert.match(await region(page, "Failures").innerText(), /404[^]*ex:gone/);
 
-  const example = region(page, "Failures").getByRole("link");
+  const example = region(page, "Failures").getByRole("link", { name: "ex:gone" });
   await example.focus();
   release();
   await figure("Documents", "4");
@@ -90,7 +90,7 @@ test("a resource shows its values, links, sources and quarantine", async (t) => 
   assert.match(await region(page, "Links in").innerText(), /onerror/);
   assert.match(
     await region(page, "Caught by the type filter").innerText(),
-    /thirty-six\s+Quarantined: expected xsd:integer/,
+    /"thirty-six"\s+Quarantined: expected xsd:integer/,
   );
 
   const knowsBob = region(page, "Links out").locator(".statement", { hasText: "Bob of Köln" });
@@ -110,8 +110,64 @@ test("the neighbourhood leads on, and the browser leads back", async (t) => {
   await titled(page, "ex:gone");
   assert.match(await region(page, "Crawl record").innerText(), /failed[^]*404/);
   await page.goBack();
-  await region(page, "Neighbourhood").getByRole("link", { name: /^_:/ }).click();
-  await region(page, "Values").getByText("London").waitFor();
+  await titled(page, "Ада Лавлейс");
+});
+
+test("blank nodes and lists stand in place", async (t) => {
+  const page = await open(t, resource("ex:ada"));
+  const value = (name) => region(page, "Values").locator(".property", { hasText: name }).innerText();
+  assert.match(await value("ex:home"), /ex:town\s+London\s+ex:within\s+ex:country\s+England/);
+  assert.match(await value("ex:works"), /Note A\s+Note G/);
+  assert.doesNotMatch(await page.locator("main").innerText(), /_:\w{8}/);
+});
+
+test("the overview leads to lists of documents and failures, by their labels", async (t) => {
+  const page = await open(t, "");
+  await page.locator(".chip", { hasText: "Ada Lovelace" }).waitFor();
+  await region(page, "Failures").getByRole("link", { name: "HTTP 404" }).click();
+  await titled(page, "Failures");
+  assert.match(await page.locator("tbody").innerText(), /^ex:gone\s+failed\s+the server answered 404[^\n]*$/);
+  await page.getByRole("link", { name: "Documents" }).click();
+  await titled(page, "Documents");
+  assert.equal(await page.locator("tbody tr").count(), 4);
+  await assertInert(page);
+  await page.getByRole("link", { name: "Bob of Köln" }).click();
+  await titled(page, "Bob of Köln");
+});
+
+test("the overview tells of a schedule and a failing host, and keeps look-ups out of the failures", async (t) => {
+  const plans = {
+    leap: { seeds: [`${EX}later`], schedule: "0 4 29 2 *" },
+    shop: { seeds: ["http://up.example/1", "http://down.example/1"] },
+  };
+  const pages = {
+    "http://up.example/1": "<> <http://up.example/p> 1 .",
+    "http://down.example/1": { status: 500 },
+  };
+  const troubled = await startDaemon({ plans, answer: (url) => pages[url] });
+  t.after(troubled.stop);
+  const page = await openPage(t, browser, troubled.origin);
+  await page.getByText(/leap, next pass in/).waitFor();
+  await page.getByRole("list", { name: "Failing hosts" }).getByText("down.example").waitFor();
+  await page.getByRole("link", { name: "up.example/1", exact: true }).waitFor();
+  const lookUps = page.getByRole("link", { name: "1 vocabulary look-up failed" });
+  await lookUps.waitFor();
+  assert.deepEqual(await region(page, "Failures").locator(".name").allInnerTexts(), ["HTTP 500"]);
+  await lookUps.click();
+  await page.getByRole("cell", { name: "http://up.example/p" }).waitFor();
+});
+
+test("every example query has an answer", async (t) => {
+  const page = await open(t, "#/query", { prepare: withoutYasgui });
+  await titled(page, "Query");
+  const examples = await page.locator(".examples button").all();
+  assert(examples.length > 0);
+  for (const example of examples) {
+    await example.click();
+    assert(
+      (await ask(page, await page.getByRole("textbox", { name: "SPARQL query" }).inputValue())).length > 0,
+    );
+  }
 });
 
 test("search and browsing work by keyboard alone", async (t) => {
@@ -295,6 +351,9 @@ for (const [colorScheme, width] of [
     const views = {
       "#/": "Dataset default",
       [resource("ex:mallory")]: MARKUP,
+      [resource("ex:ada")]: "Ada Lovelace",
+      "#/documents": "Documents",
+      "#/failures": "Failures",
       "#/types": "Types",
       "#/query": "Query",
     };

@@ -12,7 +12,7 @@ const PROLOGUE = `
 const DOCUMENTS = {
   ada: `:ada a :Person ; rdfs:label "Ada Lovelace"@en, "Ада Лавлейс"@ru ; :age "thirty-six" ; :knows :gone, :mallory, :slow ;
           :scores ${Array.from({ length: 150 }, (_, n) => n).join(", ")} ;
-          :home [ :town "London" ] .
+          :works ("Note A" "Note G") ; :home [ :town "London" ; :within [ :country "England" ] ] .
         :ada :knows :bob {| :since 1833 |} .`,
   bob: `:bob rdfs:label "Bob of Köln" ; :age 40 . :ada :knows :bob .`,
   mallory: `:mallory rdfs:label "${MARKUP}" ; :age "${MARKUP}" ; :sum "=1+1" ; :site <${SCRIPT_IRI}> ;

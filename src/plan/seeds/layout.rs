@@ -84,7 +84,7 @@ impl<'a> Sample<'a> {
         for row in rows.take(SAMPLE_ROWS) {
             let columns: Vec<_> =
                 (0..row.len()).filter(|&n| iri::web(row[n].text, prefixes).is_ok()).collect();
-            if !columns.is_empty() {
+            if !columns.is_empty() && !(sample.data.is_empty() && names_columns(&row)) {
                 sample.data.push((row, columns));
             } else if sample.data.is_empty() && may_replace(&row, &sample.header) {
                 sample.header = row;
@@ -161,6 +161,12 @@ impl<'a> Sample<'a> {
             .at(source, first.map(|cell| cell.span.clone()).unwrap_or_default(), "")
             .help("name that column `seed` in a header row"))
     }
+}
+
+/// Other columns may be headed by prefixed names, as those that `table` adds are.
+fn names_columns(row: &[Cell]) -> bool {
+    row.iter().any(|cell| rank(cell.text).is_some() || cell.text == "status")
+        && !row.iter().any(|cell| cell.text.contains("://"))
 }
 
 pub fn is_placeholder(text: &str) -> bool {

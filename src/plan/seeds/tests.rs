@@ -67,6 +67,7 @@ fn tables_are_read_however_they_are_saved() {
         "uri,label\n$a\n$b,B\n",
         "#,homepage,Concept URI\n1,$home,$a\n2,$home,$b\n",
         "Seeds,\nPlace,Link\nA,$a\nB,$b\n",
+        "URI,dcterms:title\n$a,A\n$b,B\n",
         "uri,seed\n$c,$a\n$d,$b\n",
         "uri,label\n$a,A\nuri,label\n$b,B\n",
     ] {

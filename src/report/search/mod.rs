@@ -9,6 +9,7 @@ use serde::Serialize;
 use self::index::Entry;
 pub use self::index::Index;
 use super::json::clipped;
+use super::labels::Labels;
 use crate::ledger::Ledger;
 use crate::store::{self, Snapshot};
 use crate::uri::{MAX_LENGTH, wire_url};
@@ -25,6 +26,8 @@ pub struct Search {
 struct Hit {
     uri: String,
     label: Option<String>,
+    /// The label that matched, if the resource has a better one.
+    matched: Option<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -43,20 +46,28 @@ impl Search {
         ledger: &Ledger,
         index: Option<&Index>,
         text: &str,
+        language: &str,
     ) -> anyhow::Result<Self> {
+        let labels = Labels::new(snapshot, ledger, language)?;
         let text = ledger.prefixes()?.resolve(clipped(text, MAX_LENGTH));
         let mut hits = Vec::new();
         for entry in index.map(|index| index.find(&text, MAX_HITS)).unwrap_or_default() {
             // The index lags behind the store, and must not show what was forgotten.
             if still_holds(snapshot, &entry)? {
-                let label = entry.label.map(|(_, label)| label.to_owned());
-                hits.push(Hit { uri: entry.iri.to_owned(), label });
+                let (property, found) =
+                    entry.label.map(|(property, label)| (property, label.to_owned())).unzip();
+                let (label, matched) =
+                    match labels.better_than(NamedNodeRef::new_unchecked(entry.iri), property)? {
+                        Some(better) => (Some(better.clone()), found.filter(|found| *found != better)),
+                        None => (found, None),
+                    };
+                hits.push(Hit { uri: entry.iri.to_owned(), label, matched });
             }
         }
         if let Some(place) = hits.iter().position(|hit| hit.uri == text) {
             hits[..=place].rotate_right(1);
         } else if is_known(snapshot, ledger, &text)? {
-            hits.insert(0, Hit { uri: text, label: None });
+            hits.insert(0, Hit { uri: text, label: None, matched: None });
             hits.truncate(MAX_HITS);
         }
         let coverage =

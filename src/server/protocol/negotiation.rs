@@ -65,6 +65,6 @@ fn other_names(format: Format) -> &'static [&'static str] {
         Format::Ntriples => &["text/plain"],
         Format::Nquads => &["text/x-nquads"],
         Format::Trig => &["application/x-trig"],
-        Format::Table | Format::Csv | Format::Tsv => &[],
+        Format::Table | Format::Xlsx | Format::Csv | Format::Tsv => &[],
     }
 }
