@@ -84,7 +84,8 @@ impl<'a> Sample<'a> {
         for row in rows.take(SAMPLE_ROWS) {
             let columns: Vec<_> =
                 (0..row.len()).filter(|&n| iri::web(row[n].text, prefixes).is_ok()).collect();
-            if !columns.is_empty() && !(sample.data.is_empty() && names_columns(&row)) {
+            let is_a_header = sample.data.is_empty() && names_columns(&row);
+            if !columns.is_empty() && !is_a_header {
                 sample.data.push((row, columns));
             } else if sample.data.is_empty() && may_replace(&row, &sample.header) {
                 sample.header = row;

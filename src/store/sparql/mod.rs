@@ -11,10 +11,12 @@ mod describe;
 mod functions;
 mod graphs;
 mod guard;
+mod mistakes;
 mod syntax;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod tokens;
 mod tree;
 mod unbound;
 

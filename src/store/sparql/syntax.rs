@@ -1,16 +1,14 @@
 //! Query text to a checked query, with mistakes shown in their place.
 
-use std::ops::Range;
-use std::sync::LazyLock;
-
 use oxrdf::NamedNode;
-use regex::Regex;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use spargebra::algebra::GraphPattern;
 use spargebra::{Query, SparqlParser};
 
+use super::mistakes::{self, Mistake};
+use super::tokens::{Token, tokenize};
 use super::{HAVERSINE, algebra};
-use crate::diagnostic::{Diagnostic, Source, nearest};
+use crate::diagnostic::{Diagnostic, Source};
 use crate::prefixes::Prefixes;
 
 pub const MAX_QUERY_BYTES: usize = 1 << 20;
@@ -22,8 +20,6 @@ const MAX_PARSING_WORK: usize = 2_000_000;
 const MAX_EXPANDED_BYTES: usize = 128 << 20;
 /// The parser or the planner goes twice through the brackets that follow one of these.
 const READ_TWICE: [&str; 6] = ["!", "GROUP_CONCAT", "OPTIONAL", "REGEX", "REPLACE", "SUBSTR"];
-const UPDATE_KEYWORDS: [&str; 10] =
-    ["ADD", "CLEAR", "COPY", "CREATE", "DELETE", "DROP", "INSERT", "LOAD", "MOVE", "WITH"];
 /// Stands in for the bare word `haversine`. With its colon it is as long, so positions stay right.
 const HAVERSINE_PREFIX: &str = "haversin";
 const QUERY_PREFIXES: [(&str, &str); 4] = [
@@ -32,39 +28,6 @@ const QUERY_PREFIXES: [(&str, &str); 4] = [
     ("uom", "http://www.opengis.net/def/uom/OGC/1.0/"),
     (HAVERSINE_PREFIX, HAVERSINE.as_str()),
 ];
-
-/// Comments, strings, IRIs, names and variables, and any other character alone.
-/// `<((1))>` could be an IRI or part of a comparison, so its brackets are counted.
-static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(
-        r#"(?xs) \#[^\r\n]*
-        | """(?:"{0,2}(?:[^"\\]|\\.))*""" | '''(?:'{0,2}(?:[^'\\]|\\.))*'''
-        | "(?:[^"\\\n]|\\.)*" | '(?:[^'\\\n]|\\.)*'
-        | <[A-Za-z]+://[^<>"{}|^`\x00-\x20]*> | <[^(<>"{}|^`\x00-\x20]*> | << | >>
-        | [?$] [0-9A-Za-z_[^\x00-\x7F]]+
-        | (?:[A-Za-z_[^\x00-\x7F]] [-0-9A-Za-z_[^\x00-\x7F]]*)? : (?:\.*(?:[-0-9A-Za-z_:%[^\x00-\x7F]]|\\.))*
-        | [A-Za-z_] [0-9A-Za-z_]*
-        | [^\x00-\x20]"#,
-    )
-    .expect("a valid pattern")
-});
-
-struct Token<'a> {
-    text: &'a str,
-    span: Range<usize>,
-}
-
-impl Token<'_> {
-    fn is_any_of(&self, keywords: &[&str]) -> bool {
-        keywords.iter().any(|keyword| keyword.eq_ignore_ascii_case(self.text))
-    }
-
-    /// The prefix, if this is a prefixed name.
-    fn prefix(&self) -> Option<&str> {
-        let (prefix, _) = self.text.split_once(':')?;
-        (!prefix.starts_with(['<', '"', '\'', '_'])).then_some(prefix)
-    }
-}
 
 /// Parses a query, in which `prefixes` need no declaration. Updates and `SERVICE` are refused.
 pub fn parse(text: &str, prefixes: &Prefixes) -> Result<Query, Diagnostic> {
@@ -85,11 +48,7 @@ pub fn parse_with_base(
         )));
     }
     let source = Source::new("query", text);
-    let tokens: Vec<_> = TOKEN
-        .find_iter(text)
-        .map(|token| Token { text: token.as_str(), span: token.range() })
-        .filter(|token| !token.text.starts_with('#'))
-        .collect();
+    let tokens = tokenize(text);
     if tokens.is_empty() {
         return Err(Diagnostic::new("the query is empty"));
     }
@@ -115,18 +74,16 @@ pub fn parse_with_base(
     // The parser recurses at each bracket, and dropping a chain such as 1+1+1 recurses at each link.
     let stack = (1 << 20) + (16 << 10) * brackets + 256 * text.len();
     stacker::maybe_grow(stack, stack, || {
-        let mut query = parse_with_dotted_names(parser, &rewritten, &tokens)
-            .map_err(|mistake| explain(&mistake, &tokens, &known, &source))?;
+        let mut query = parse_with_dotted_names(parser.clone(), &rewritten, &tokens).map_err(|_| {
+            let known = known.iter().map(|&(prefix, _)| prefix).filter(|&prefix| prefix != HAVERSINE_PREFIX);
+            mistakes::explain(&source, &tokens, &known.collect::<Vec<_>>(), &rewritten, |text| {
+                parse_with_dotted_names(parser, text, &tokenize(text)).err()
+            })
+        })?;
         order_columns(&mut query, &tokens);
         algebra::prepare(&mut query)?;
         Ok(query)
     })
-}
-
-/// What the parser said, and the offset in the query that it spoke of.
-struct Mistake {
-    message: String,
-    offset: Option<usize>,
 }
 
 /// The parser allows one run of dots in a name such as `dbr:J._R._R._Tolkien`, unless they are escaped.
@@ -219,58 +176,6 @@ fn check_expansion(tokens: &[Token<'_>], base: Option<&NamedNode>) -> Result<(),
         )));
     }
     Ok(())
-}
-
-/// Finds the likeliest cause of a parser error, whose own text is a long list of expected tokens.
-fn explain(mistake: &Mistake, tokens: &[Token<'_>], known: &[(&str, &str)], source: &Source) -> Diagnostic {
-    if let Some(keyword) =
-        tokens.iter().take_while(|token| token.text != "{").find(|t| t.is_any_of(&UPDATE_KEYWORDS))
-    {
-        return Diagnostic::new("updates are not supported: the store holds only what was crawled").at(
-            source,
-            keyword.span.clone(),
-            "",
-        );
-    }
-    let mut declared: FxHashSet<_> = known.iter().map(|(prefix, _)| *prefix).collect();
-    for (before, token) in tokens.iter().zip(tokens.iter().skip(1)) {
-        let Some(prefix) = token.prefix() else { continue };
-        if before.is_any_of(&["PREFIX"]) {
-            declared.insert(prefix);
-        } else if !declared.contains(prefix) {
-            let candidates =
-                known.iter().map(|(prefix, _)| *prefix).filter(|known| *known != HAVERSINE_PREFIX);
-            let help = match nearest(prefix, candidates) {
-                _ if matches!(prefix, "http" | "https") => "write an IRI in angle brackets".to_owned(),
-                Some(other) => format!("did you mean `{other}:`? If not, declare it: PREFIX {prefix}: <...>"),
-                None => format!("declare it: PREFIX {prefix}: <...>"),
-            };
-            return Diagnostic::new(format!("unknown prefix `{prefix}:`"))
-                .at(source, token.span.clone(), "")
-                .help(help);
-        }
-    }
-    let expected = mistake.message.as_str();
-    let Some(offset) = mistake.offset else {
-        return Diagnostic::new(format!("the query is not valid SPARQL: {expected}"));
-    };
-    let token = tokens.iter().find(|token| token.span.end > offset);
-    let span = token.or(tokens.last()).map_or(offset..offset, |token| token.span.clone());
-    let label = match token {
-        _ if expected.len() < 120 => expected,
-        Some(_) => "not understood here",
-        None => "the query ends too early",
-    };
-    let diagnostic = Diagnostic::new("the query is not valid SPARQL").at(source, span, label);
-    let mut before = tokens.iter().rev().skip_while(|token| token.span.start > offset).take(6);
-    let is_cut_name = |name: &Token<'_>| {
-        name.prefix().is_some() && source.text[name.span.end..].starts_with([',', '(', '\'', '&'])
-    };
-    if before.any(is_cut_name) {
-        return diagnostic
-            .help("if `,`, `(` or the like is part of a name, write `\\` before it, or the IRI in full");
-    }
-    diagnostic
 }
 
 /// The byte offset and the message in `error at LINE:COLUMN: MESSAGE`.
