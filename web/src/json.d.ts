@@ -108,7 +108,7 @@ export interface Resource {
 }
 
 export interface Search {
-  hits: { uri: string; label: string | null; matched: string | null }[];
+  hits: { uri: string; label: string | null; matched?: string }[];
   index: "building" | "complete" | "partial";
   is_being_renewed: boolean;
 }

@@ -27,6 +27,7 @@ struct Hit {
     uri: String,
     label: Option<String>,
     /// The label that matched, if the resource has a better one.
+    #[serde(skip_serializing_if = "Option::is_none")]
     matched: Option<String>,
 }
 

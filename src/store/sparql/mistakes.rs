@@ -168,7 +168,7 @@ fn advice(before: &[&str], word: &str) -> Option<String> {
     let keywords = || KEYWORDS.split(' ').chain(AGGREGATES).chain(MODIFIERS);
     let advice = match (previous.as_str(), found.as_str(), open_bracket(before)) {
         _ if word.contains(['“', '”', '‘', '’']) => "write straight quotes",
-        (_, "==", _) => "compare with a single `=`",
+        _ if word.starts_with("==") => "compare with a single `=`",
         (_, "<>", _) => "write `!=`",
         (_, "AND" | "OR", _) => "write `&&` for and, `||` for or",
         (_, ",", None) => "variables are separated by spaces alone",
