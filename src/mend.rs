@@ -27,10 +27,18 @@ pub fn reference(text: &str) -> Option<String> {
         trimmed[at + 2..].find(['/', '?', '#']).map_or(trimmed.len(), |length| at + 2 + length)
     });
     let mut mended = trimmed[..path].to_owned();
-    for character in trimmed[path..].chars() {
-        match character {
-            '[' | ']' | '|' | '^' => mended += &format!("%{:02X}", u32::from(character)),
-            _ => mended.push(character),
+    let rest = &trimmed[path..];
+    for (at, character) in rest.char_indices() {
+        let is_out_of_place = match character {
+            '%' => {
+                !rest.get(at + 1..at + 3).is_some_and(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit()))
+            }
+            _ => matches!(character, '[' | ']' | '|' | '^'),
+        };
+        if is_out_of_place {
+            mended += &format!("%{:02X}", u32::from(character));
+        } else {
+            mended.push(character);
         }
     }
     (mended != text && !mended.is_empty()).then_some(mended)
@@ -98,6 +106,7 @@ mod tests {
         for (text, expected) in [
             ("http://[::1]/a[1]?b[]=c|d", Some("http://[::1]/a%5B1%5D?b%5B%5D=c%7Cd")),
             (" get?u=http://a[] \n", Some("get?u=http://a%5B%5D")),
+            ("a%20b/100%.csv", Some("a%20b/100%25.csv")),
             ("http://[", None),
             ("http://a/b c", None),
             (" ", None),

@@ -118,7 +118,12 @@ fn read(document: &Document, contexts: &Contexts) -> Result<Extracted> {
 }
 
 fn read_json(text: &str, document: &Document, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
-    let mut json = jsonld::json::parse(text)?;
+    let mut json = match jsonld::json::parse(text) {
+        Err(ExtractError::Syntax { .. }) if jsonld::lines::are_the_start_of(text) => {
+            return jsonld::lines::read(text.as_bytes(), document.base, contexts, harvest);
+        }
+        json => json?,
+    };
     let is_claimed = document.claimed_syntax() == Some(Syntax::JsonLd);
     let is_json_ld = is_claimed && jsonld::may_be_empty(&json);
     if !is_claimed && let Some(context) = links::context(document) {

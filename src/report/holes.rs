@@ -80,11 +80,11 @@ pub fn lossy_properties(ledger: &Ledger) -> Result<Vec<String>> {
         let remedy = match typing::admitting(range, &property.shapes, lost) {
             // With built-in prefixes alone, the line fits any plan.
             Some(range) => format!(
-                "To let them in, add to the plan: types: {{ranges: {{{}: {}}}}}",
+                "To let such values in, add to the plan: types: {{ranges: {{{}: {}}}}}",
                 quoted(Prefixes::default().shorten(&property.iri).trim_matches(['<', '>'])),
                 quoted(&range.show(&Prefixes::default()))
             ),
-            None => "They are invalid in their own datatype. To mend those that have one reading, \
+            None => "Such values are invalid in their own datatype. To mend those that have one reading, \
                      add to the plan: types: {repair: true}"
                 .to_owned(),
         };

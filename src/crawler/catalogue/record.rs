@@ -108,6 +108,9 @@ impl Visit<'_> {
         document.is_partial = content.is_partial && !is_still_whole;
         document.syntax_errors = content.syntax_errors;
         document.first_error = content.first_error;
+        if document.is_partial {
+            tracing::info!(uri = uri.iri, error = document.first_error, "only a part could be read");
+        }
         let is_in_another_role = role.precedence() != earlier.role.precedence();
         if document.digest.as_ref() == Some(&content.digest) && document.graph == graph && !is_in_another_role
         {

@@ -8,17 +8,33 @@ use std::{fmt, mem};
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
+use crate::extract::charset::TextStream;
 use crate::extract::error::{ExtractError, Result};
 use crate::extract::harvest::Harvest;
 use crate::extract::jsonld::json::ValueCounter;
+use crate::extract::jsonld::lines::{self, BATCH};
 use crate::extract::{Contexts, jsonld, limits};
 use crate::mend;
 
-/// Bytes of JSON that are expanded at once.
-const BATCH: usize = 2 << 20;
-
-pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
+pub fn read(
+    mut text: TextStream<impl Read>,
+    base: &str,
+    contexts: &Contexts,
+    harvest: &mut Harvest,
+) -> Result<()> {
     let before = harvest.count();
+    if lines::are_the_start_of(text.peek()?) {
+        lines::read(text, base, contexts, harvest)?;
+    } else {
+        read_values(text, base, contexts, harvest)?;
+    }
+    if harvest.count() == before {
+        return Err(ExtractError::no_data("the body is JSON that gives no triple"));
+    }
+    Ok(())
+}
+
+fn read_values(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Harvest) -> Result<()> {
     let node = Cell::default();
     let mut json = serde_json::Deserializer::from_reader(Counted {
         source: BufReader::new(Mended::new(source)),
@@ -45,11 +61,7 @@ pub fn read(source: impl Read, base: &str, contexts: &Contexts, harvest: &mut Ha
             Err(_another_document) => {}
         }
     }
-    batch.expand()?;
-    if harvest.count() == before {
-        return Err(ExtractError::no_data("the body is JSON that gives no triple"));
-    }
-    Ok(())
+    batch.expand()
 }
 
 /// UTF-8 text with its lone surrogates replaced, any one of which would end the parse.

@@ -59,7 +59,7 @@ fn a_bad_term_costs_only_its_statement() {
     let html = r#"<div about="http://a b/"><p property="schema:name">lost</p></div>
         <p property="schema:name" lang="{lang}">too</p><p property="schema:name">kept</p>
         <a rel="schema:url" href="http://[">lost</a><a rel="schema:url" href=" /a b?c[]=1 ">kept</a>
-        <p itemscope itemid="%%"><b itemprop="schema:name">lost</b></p>
+        <p itemscope itemid="a b"><b itemprop="schema:name">lost</b></p>
         <p property="schema:list" inlist>lost</p><p property="schema:list" inlist resource="a b"></p>"#;
     assert_gives(html, r#"<> :name "kept", "too" ; :url </a%20b?c%5B%5D=1> ."#);
     let errors = page(html).errors;

@@ -3,11 +3,12 @@
 mod contexts;
 mod cost;
 pub mod json;
+pub mod lines;
 mod repair;
 mod salvage;
 mod survey;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
@@ -64,10 +65,25 @@ fn read_whole(
     }
     // But it also reads the nodes under an undefined key, and makes what it can of a malformed value.
     let repaired = (!expansion.errors.is_empty()).then(|| without_malformed_values(document));
-    let repaired = repaired.filter(|repaired| repaired != document).map(|repaired| repaired.to_string());
+    let repaired = repaired.filter(|repaired| repaired != document);
     if expansion.has_undefined_branch || repaired.is_some() {
-        (0..expansion.mended).try_for_each(|_| harvest.skip(|| "an IRI or a language tag is malformed"))?;
-        expansion = expand(JsonLdParser::new(), repaired.as_deref().unwrap_or(text), base.as_ref(), &survey)?;
+        // The strict one must be given the terms that were mended.
+        let (mut document, mut respelt) = (repaired.unwrap_or_else(|| document.clone()), HashMap::new());
+        respell(&mut document, &expansion.mended, &mut respelt);
+        for (lost, _) in expansion.mended.iter().filter(|(_, new)| !respelt.contains_key(*new)) {
+            harvest.skip(|| format!("{lost} is malformed"))?;
+        }
+        expansion = expand(JsonLdParser::new(), &document.to_string(), base.as_ref(), &survey)?;
+        for triple in &mut expansion.triples {
+            if let Term::Literal(literal) = &mut triple.object
+                && let Some(text) = respelt.get(literal.value())
+            {
+                *literal = match literal.language() {
+                    Some(tag) => Literal::new_language_tagged_literal_unchecked(text, tag),
+                    None => Literal::new_typed_literal(text, literal.datatype()),
+                };
+            }
+        }
     }
     expansion.triples.into_iter().try_for_each(|triple| harvest.push(triple))?;
     harvest.number_anonymous_nodes(|label| survey.words.contains_key(format!("_:{label}").as_str()));
@@ -79,12 +95,14 @@ pub fn with_context(document: Value, context: Value) -> Value {
     json!({ "@context": context, "@graph": document })
 }
 
+/// The valid spelling of each IRI or language tag that was mended.
+type Spellings = BTreeMap<String, String>;
+
 #[derive(Default)]
 struct Expansion {
     triples: Vec<Triple>,
     errors: Vec<String>,
-    /// The triples that had a term respelt, which the strict processor drops.
-    mended: usize,
+    mended: Spellings,
     /// Whether a key that no context defines has a node as its value.
     has_undefined_branch: bool,
 }
@@ -98,11 +116,8 @@ impl Expansion {
                 Ok(quad) if !quad.predicate.as_str().contains(':') => {
                     expansion.has_undefined_branch |= !quad.object.is_literal();
                 }
-                Ok(quad) => match validate(quad.into()) {
-                    Ok((triple, is_mended)) => {
-                        expansion.triples.push(triple);
-                        expansion.mended += usize::from(is_mended);
-                    }
+                Ok(quad) => match validate(quad.into(), &mut expansion.mended) {
+                    Ok(triple) => expansion.triples.push(triple),
                     Err(reason) => expansion.errors.push(clip(reason)),
                 },
                 Err(error) if spoils_context(&error) => return Err(ExtractError::syntax(SYNTAX, error)),
@@ -140,6 +155,20 @@ fn expand(parser: JsonLdParser, text: &str, base: Base, survey: &Survey) -> Resu
     })
 }
 
+/// Mends the strings that spell a term in full, and notes what each was, in case it is a literal too.
+fn respell(json: &mut Value, mended: &Spellings, respelt: &mut HashMap<String, String>) {
+    match json {
+        Value::String(text) => {
+            if let Some(valid) = mended.get(text) {
+                respelt.insert(valid.clone(), std::mem::replace(text, valid.clone()));
+            }
+        }
+        Value::Array(items) => items.iter_mut().for_each(|item| respell(item, mended, respelt)),
+        Value::Object(entries) => entries.values_mut().for_each(|value| respell(value, mended, respelt)),
+        _ => {}
+    }
+}
+
 /// Puts null in the place of each value whose language or datatype is not a string.
 fn without_malformed_values(json: &Value) -> Value {
     let is_malformed = |key| json.get(key).is_some_and(|tag| !tag.is_string() && !tag.is_null());
@@ -174,13 +203,12 @@ fn spoils_context(error: &JsonLdSyntaxError) -> bool {
     })
 }
 
-/// The triple with valid terms, and whether that took mending.
-fn validate(mut triple: Triple) -> Result<(Triple, bool), String> {
-    let mut is_mended = false;
+fn validate(mut triple: Triple, mended: &mut Spellings) -> Result<Triple, String> {
     let mut check = |node: &mut NamedNode| {
         if NamedNodeRef::new(node.as_str()).is_err() {
-            *node = terms::resolve(None, node.as_str())?.into();
-            is_mended = true;
+            let valid = NamedNode::from(terms::resolve(None, node.as_str())?);
+            mended.insert(node.as_str().to_owned(), valid.as_str().to_owned());
+            *node = valid;
         }
         Ok::<_, String>(())
     };
@@ -194,7 +222,9 @@ fn validate(mut triple: Triple) -> Result<(Triple, bool), String> {
             Some(language) => {
                 // JSON-LD 1.1 leaves `@direction` out of RDF.
                 let tagged = mend::tagged_literal(literal.value().to_owned(), language, None)?;
-                is_mended |= !tagged.language().is_some_and(|tag| tag.eq_ignore_ascii_case(language));
+                if let Some(tag) = tagged.language().filter(|tag| !tag.eq_ignore_ascii_case(language)) {
+                    mended.insert(language.to_owned(), tag.to_owned());
+                }
                 *literal = tagged;
             }
             None if NamedNodeRef::new(literal.datatype().as_str()).is_ok() => {}
@@ -207,7 +237,7 @@ fn validate(mut triple: Triple) -> Result<(Triple, bool), String> {
         Term::BlankNode(_) | Term::Triple(_) => {}
     }
     terms::each_blank_node(&mut triple, &mut |node| *node = terms::labelled_node(node.as_str()));
-    Ok((triple, is_mended))
+    Ok(triple)
 }
 
 /// Whether JSON that gives no triple is an empty graph, rather than something like `{"error": "busy"}`.

@@ -129,6 +129,23 @@ fn half_a_character_costs_no_json_dump() {
 }
 
 #[test]
+fn a_bad_line_of_json_costs_that_line() {
+    let line = |value: &str| format!("{{\"@id\": \"s\", \"x:p\": {value}}}\r\n");
+    for (end, is_cut) in [("", false), ("{\"@id\": \"s", true)] {
+        let text = [&line("1"), &line("oops"), "\n", &line("2"), end].concat();
+        let ((triples, report), document) =
+            (read_dump(&text, 1 << 20).unwrap(), read(&text, JSON_LD).unwrap());
+        for (triples, error, gap) in [
+            (triples, report.first_error, report.gap),
+            (document.triples, document.first_error, document.gap),
+        ] {
+            assert_eq!((canonical(&triples), gap.is_some()), (graph(":s <x:p> 1, 2 ."), is_cut));
+            assert!(error.unwrap().starts_with("line 2: "));
+        }
+    }
+}
+
+#[test]
 fn hdt_is_read_and_a_cut_file_is_refused() {
     let file = hdt();
     assert_eq!(graph_of(gzip(&file)), graph(r#":s :p [ :p "1"^^:T , 'a "b"'@en ] ; :q :o ."#));

@@ -45,6 +45,11 @@ fn slips_that_leave_no_doubt_are_forgiven() {
                 0,
             ),
             ("/* by hand */ {\"@id\": \"s\", \"x:p\": \"a\nC:\\dir\",}}", r":s <x:p> 'a\nC:\\dir' .", 0),
+            (
+                r#"{"@id": "x:s[]", "x:p": ["x:s[]", {"@value": "x", "@language": "en_US"}], "undefined": {"x:p": 1}}"#,
+                "<x:s%5B%5D> <x:p> 'x:s[]', 'x'@en-us .",
+                0,
+            ),
             (r#"{"@id": "s", "@type": "T", "undefined": {"@id": "t", "x:p": 1}}"#, ":s a :T .", 0),
             (
                 "{\"@id\": \"s\", \"@type\": \"T\"}\n{\"@id\": \"t\", \"@type\": \"T\"}",

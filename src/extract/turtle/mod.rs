@@ -132,7 +132,15 @@ impl Reader {
             (self.syntax, self.braces) = (Syntax::N3, Braces::Formulae);
         }
         harvest.allow(text.len());
-        Recovery { text: &spelling::mended(text), reader: self, harvest }.run()
+        let text = spelling::mended(text);
+        if matches!(text, Cow::Owned(_)) {
+            harvest.allow(text.len());
+            let parser = self.parser(self.prefixes.keys().map(String::as_str));
+            if self.parse(parser, &text, harvest)?.is_ok() {
+                return Ok(());
+            }
+        }
+        Recovery { text: &text, reader: self, harvest }.run()
     }
 
     fn read_lines(&mut self, text: &str, harvest: &mut Harvest) -> Result<()> {

@@ -10,7 +10,7 @@ pub fn mended(text: &str) -> Cow<'_, str> {
     for token in Tokens::new(text, true) {
         let Some(term) = text.get(token.start..token.end) else { continue };
         let respelt = match token.kind {
-            Kind::Name if term.contains(['[', ']', '|', '^', '\\']) => iri(term),
+            Kind::Name if term.contains(['[', ']', '|', '^', '%', '\\']) => iri(term),
             Kind::Literal => literal(term),
             _ => None,
         };

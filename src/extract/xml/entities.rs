@@ -1,10 +1,11 @@
-//! References in XML text. Only entities that the document itself spells out are known: nothing
-//! external is ever opened.
+//! References in XML text. Only HTML's entities and those that the document itself spells out are known:
+//! nothing external is ever opened.
 
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
+use html5ever::data::NAMED_ENTITIES;
 use quick_xml::escape::resolve_xml_entity;
 use regex::Regex;
 
@@ -71,6 +72,9 @@ impl Entities {
                 if let Err(reason) = self.expand_into(text, &value, depth + 1)? {
                     return Ok(Err(reason));
                 }
+            } else if let Some(&(first, second)) = NAMED_ENTITIES.get(format!("{name};").as_str()) {
+                // HTML's entities come with text that was pasted from a page.
+                text.extend([first, second].into_iter().filter(|&code| code != 0).filter_map(char::from_u32));
             } else {
                 return Ok(Err(format!("&{name}; is not text that the document declares")));
             }
