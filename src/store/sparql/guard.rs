@@ -5,7 +5,7 @@
 //! every step that it takes copies a term. So terms [`check`] the limits when they are copied, and leave
 //! the evaluator by unwinding to [`Guard::run`]. That needs the default `panic = "unwind"`.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::hash::{Hash, Hasher};
 use std::iter;
 use std::panic::{self, AssertUnwindSafe};
@@ -23,10 +23,14 @@ compile_error!("queries are stopped by unwinding, so the panic strategy must be 
 
 /// Text is copied about this often between two checks, as it is joined, recoded or escaped.
 const COPIES_OF_TEXT: usize = 3;
+/// A step that handles no long text takes nanoseconds and a few bytes, so only one in so many is checked.
+const STEPS_PER_CHECK: u8 = 32;
+const SHORT_TEXT: usize = 256;
 
 thread_local! {
     /// The limits of the query that is taking a step. SPARQL's functions have no other way to them.
     static CURRENT: RefCell<Option<Rc<Limits>>> = const { RefCell::new(None) };
+    static UNCHECKED_STEPS: Cell<u8> = const { Cell::new(0) };
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +52,7 @@ impl Guard {
     /// Takes one step of a query within the limits.
     pub fn run<T>(&self, step: impl FnOnce() -> Result<T, QueryEvaluationError>) -> Result<T> {
         let outer = CURRENT.replace(Some(Rc::clone(&self.0)));
+        UNCHECKED_STEPS.set(STEPS_PER_CHECK);
         // What the unwinding leaves half done belongs to the query, and is never used again.
         let outcome = panic::catch_unwind(AssertUnwindSafe(step));
         CURRENT.set(outer);
@@ -88,12 +93,22 @@ pub fn or_abort<T>(result: Result<T, impl Into<anyhow::Error>>) -> T {
 }
 
 /// Leaves the evaluator if the query is cancelled or too large.
+#[inline]
 pub fn check() {
     check_room_for_text(0);
 }
 
 /// Also leaves if the query has no room to work on this many bytes of text.
+#[inline]
 pub fn check_room_for_text(bytes: usize) {
+    if bytes > SHORT_TEXT || UNCHECKED_STEPS.replace(UNCHECKED_STEPS.get() + 1) >= STEPS_PER_CHECK {
+        check_limits(bytes);
+    }
+}
+
+#[inline(never)]
+fn check_limits(bytes: usize) {
+    UNCHECKED_STEPS.set(0);
     CURRENT.with_borrow(|limits| {
         let Some(limits) = limits else { return };
         if limits.cancel.as_ref().is_some_and(CancellationToken::is_cancelled) {
