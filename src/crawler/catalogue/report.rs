@@ -30,10 +30,10 @@ impl Due {
         Self { fetched_before: self.fetched_before.max(time), ..self }
     }
 
-    /// Also those that were fetched this long before the horizon.
+    /// Also those that are this old by the horizon, or soon will be.
     #[must_use]
     pub fn or_as_old_as(self, age: Duration) -> Self {
-        self.or_fetched_before(self.horizon - age + Duration::from_millis(1))
+        self.or_fetched_before(self.horizon.min(self.soon - age + Duration::from_millis(1)))
     }
 
     pub fn covers(self, fetched_at: Timestamp, next_visit: Timestamp) -> bool {
