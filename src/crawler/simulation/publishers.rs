@@ -18,6 +18,7 @@ use crate::fetch::{FetchError, Hosts, Network, Transport};
 use crate::plan::Plan;
 use crate::prefixes::Prefixes;
 use crate::time::Clock;
+use crate::uri::twin;
 
 type Response = http::Response<String>;
 
@@ -93,6 +94,16 @@ fn agrovoc(url: &Url) -> Response {
     }
 }
 
+/// It sends HSTS, and still serves one document only over http.
+fn secure(url: &Url) -> Response {
+    let mut response = match (url.scheme() == "https") == (url.path() == "/z/plain") {
+        true => moved(&twin(url.as_str()).unwrap()),
+        false => turtle("<> rdfs:label 'x' ."),
+    };
+    response.headers_mut().insert("strict-transport-security", "max-age=600".parse().unwrap());
+    response
+}
+
 #[derive(Default)]
 struct Publishers {
     log: Mutex<Vec<Url>>,
@@ -110,6 +121,7 @@ impl Transport for Publishers {
             "dbpedia.org" => dbpedia(url),
             "www.wikidata.org" => wikidata(url),
             "aims.fao.org" | "agrovoc.fao.org" => agrovoc(url),
+            "secure.example" => secure(url),
             "api.gbif.org" => {
                 document("application/json", r#"{"canonicalName": "Puma", "family": "Felidae"}"#)
             }
@@ -215,4 +227,13 @@ fn an_entity_that_is_missing_at_its_noted_address_is_not_called_blocked() {
 fn without_the_notes_a_uri_is_only_dereferenced() {
     let plan = Plan { publishers: false, ..Plan::from_uris(&["wd:Q42".to_owned()]).unwrap() };
     assert_eq!(Crawl::of(plan).copy.uris()[0].state.name(), "blocked");
+}
+
+#[test]
+fn a_host_that_sends_hsts_is_asked_over_https_unless_that_leads_back() {
+    let paths = (0..10).map(|n| format!("{n}/x")).chain(["z/plain".to_owned()]);
+    let crawl = Crawl::of_uris(paths.map(|path| format!("http://secure.example/{path}")));
+    assert_eq!(crawl.copy.view().len(), 11);
+    // Two visits start before the host has answered.
+    assert!(crawl.requests.iter().filter(|url| url.scheme() == "http").count() <= 3, "{:?}", crawl.requests);
 }
