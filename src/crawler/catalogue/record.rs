@@ -33,7 +33,11 @@ pub fn record(cx: &Context, outbox: &Outbox, report: Report, terms: &Terms) -> a
         Ok(found) => guard::objection(cx, outbox, &uri, &found)?.map_or(Ok(found), Err),
         fault => fault,
     };
-    let mut visit = Visit { cx, terms, uri };
+    // A plan with a shorter interval may have come to reach it meanwhile.
+    let mut terms = *terms;
+    let maxima = cx.ledger.plans_reaching(uri.id)?.into_iter().filter_map(|(_, max)| max);
+    terms.policy.max = maxima.fold(terms.policy.max, Duration::min);
+    let mut visit = Visit { cx, terms: &terms, uri };
     match outcome {
         Ok(found) => visit.succeed(found)?,
         Err(fault) => visit.fail(fault, report.url.as_ref().map(url::Url::as_str))?,

@@ -59,6 +59,20 @@ impl Copy {
         self.ledger.uris_after(UriId::default(), usize::MAX).unwrap()
     }
 
+    /// How each plan comes to each URI.
+    fn queues(&self) -> String {
+        let line = |uri: UriRecord| {
+            let entries = self.ledger.queue_entries(uri.id).unwrap();
+            let links = entries
+                .iter()
+                .map(|it| self.ledger.links(it.plan, uri.document.unwrap_or_default()).unwrap());
+            let (links, UriRecord { id, url, role, state, document, dropped_by, .. }) =
+                (Vec::from_iter(links), uri);
+            format!("\n{id:?} {url} {role:?} {state:?} {document:?} {dropped_by:?} {entries:?} {links:?}")
+        };
+        self.uris().into_iter().map(line).collect()
+    }
+
     fn verify(&self) {
         let verification = Verification::of(&*self.dataset.graphs.snapshot().unwrap(), &self.ledger).unwrap();
         assert_eq!(verification.disagreements, []);
@@ -230,7 +244,7 @@ impl<'a> Simulation<'a> {
         self.web.state.lock().last_request = last_request;
 
         let (ours, theirs) = (copy.view(), fresh.view());
-        assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()));
+        assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()), "{}", copy.queues());
         for ((uri, (name, triples)), (their_name, their_triples)) in ours.iter().zip(theirs.values()) {
             // Which of its URIs names a graph, and with it the blank nodes, depends on which came first.
             let anonymous = |triples: &BTreeSet<String>| {
