@@ -247,6 +247,11 @@ impl Ledger {
 
     /// Deletes what hangs on a document's graph, but for its counts of shapes.
     pub fn clear_graph_records(&self, id: DocumentId) -> Result<()> {
+        self.execute(
+            "UPDATE plans SET has_lost_links = 1 WHERE id IN (SELECT plan FROM links WHERE document = ?1)
+             AND id IN (SELECT plan FROM queue JOIN uris ON uris.id = uri WHERE document = ?1)",
+            &[&id],
+        )?;
         self.delete_from(&["findings", "earlier_findings", "rejudgements", "additions", "links"], id)
     }
 
