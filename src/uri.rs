@@ -1,6 +1,9 @@
 //! The two forms of a name: the IRI as the data spells it, and the URL that goes on the wire.
 
+use std::sync::LazyLock;
+
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use regex::Regex;
 use url::{Position, Url};
 
 /// IRIs longer than this are never fetched. Servers refuse them, and only crawler traps make them.
@@ -92,6 +95,18 @@ fn decode(iri: &str, is_decoded: impl Fn(u8) -> bool) -> Option<String> {
     String::from_utf8(bytes).ok()
 }
 
+/// Stands for a secret.
+pub const HIDDEN: &str = "HIDDEN";
+
+/// A URL without its password, or the parameters whose names say that they are keys.
+pub fn without_secrets(url: &str) -> String {
+    static SECRET: LazyLock<Regex> = LazyLock::new(|| {
+        let name = r"[\w.-]*(?:key|token|secret|password|passwd|signature|credentials?|app_?id)|auth|authorization|pass|pwd|sig";
+        Regex::new(&format!(r"(?i)(://)[^/?#\s]*(@)|([?&;](?:{name})=)[^&#\s]*")).expect("a valid pattern")
+    });
+    SECRET.replace_all(url, format!("${{1}}${{3}}{HIDDEN}${{2}}")).into_owned()
+}
+
 fn uppercase_escapes(iri: &str) -> String {
     let mut result = iri.to_owned();
     for (at, _) in iri.match_indices('%') {
@@ -106,6 +121,14 @@ fn uppercase_escapes(iri: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn secrets_are_hidden_and_other_parameters_stay() {
+        assert_eq!(
+            without_secrets("https://me:p@ss@example.org/a@b?keyword=x&API_Key=1&author=me&sig=2#it"),
+            "https://HIDDEN@example.org/a@b?keyword=x&API_Key=HIDDEN&author=me&sig=HIDDEN#it"
+        );
+    }
 
     #[test]
     fn spellings_of_one_document_share_a_url() {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use super::contact::Contact;
+use super::history::{AsOf, ChangesArgs};
 pub use super::location::Data;
 use super::output::OutputFile;
 pub use super::query::QueryMemory;
@@ -87,6 +88,8 @@ pub enum Command {
     Table(super::table::Table),
     /// Write out all graphs
     Export(Export),
+    /// Show the triples that came and went, in the dataset or for one URI
+    Changes(ChangesArgs),
     /// Make a consistent copy of the store, which opens with --store
     Backup {
         /// A new or empty folder
@@ -109,8 +112,15 @@ pub enum Command {
         #[command(flatten)]
         data: Data,
     },
-    /// Remove a document, a host's documents, or what is remembered of a plan
+    /// Remove a document or a host's documents with their history, or what is remembered of a plan
     Forget(Forget),
+    /// Have the next crawl store a URI's answer, even if it looks like an error page
+    Accept {
+        /// An IRI or a prefixed name
+        uri: String,
+        #[command(flatten)]
+        data: Data,
+    },
     /// Remove the documents that no plan reaches any more
     Prune {
         /// List them, and change nothing
@@ -281,8 +291,10 @@ pub struct Query {
     #[command(flatten)]
     pub output: OutputFile,
     /// Query the crawl records instead of the data
-    #[arg(long)]
+    #[arg(long, conflicts_with = "as_of")]
     pub records: bool,
+    #[command(flatten)]
+    pub as_of: AsOf,
     #[command(flatten)]
     pub memory: QueryMemory,
     #[command(flatten)]
@@ -332,6 +344,11 @@ pub struct Export {
     pub format: Option<export::Format>,
     #[command(flatten)]
     pub output: OutputFile,
+    /// Also write what is needed to cite the export, as JSON: its time, plans, sources and checksum
+    #[arg(long, value_name = "FILE")]
+    pub manifest: Option<PathBuf>,
+    #[command(flatten)]
+    pub as_of: AsOf,
     #[command(flatten)]
     pub data: Data,
 }

@@ -1,4 +1,4 @@
-//! `backup`, `datasets`, `forget`, `prune` and `verify`.
+//! `accept`, `backup`, `datasets`, `forget`, `prune` and `verify`.
 
 use std::fmt;
 use std::io::Write;
@@ -69,6 +69,12 @@ pub fn forget(Forget { uri, host, plan, dry_run, data }: Forget, out: &mut dyn W
     let what = host.map(Forgotten::Host).or(plan.map(Forgotten::Plan));
     let what = what.unwrap_or_else(|| Forgotten::Uri(prefixes.resolve(&uri.unwrap_or_default())));
     amend(&home, Amendment::Forget { dataset: name.to_string(), what }, dry_run)?.show(out)
+}
+
+pub fn accept(uri: &str, data: &Data, out: &mut dyn Write) -> anyhow::Result<()> {
+    let (home, name) = (data.home(), data.name());
+    let uri = home.read_ledger(&name)?.prefixes()?.resolve(uri);
+    amend(&home, Amendment::Accept { dataset: name.to_string(), uri }, false)?.show(out)
 }
 
 pub fn prune(dry_run: bool, data: &Data, output: Output, out: &mut dyn Write) -> anyhow::Result<()> {

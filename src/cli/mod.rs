@@ -6,9 +6,11 @@ mod compact;
 mod contact;
 mod crawl;
 mod demo;
+mod export;
 mod fail_on;
 mod file_owner;
 mod hints;
+mod history;
 mod inspect;
 mod location;
 mod manage;
@@ -87,11 +89,13 @@ fn execute(command: Command, flags: &ArgMatches, out: &mut dyn Write) -> anyhow:
         Command::Types { suggest, output, data } => inspect::types(suggest, &data, output, out),
         Command::Walk(args) => query::walk(&args, out),
         Command::Table(args) => table::run(&args, out),
-        Command::Export(args) => query::export(&args, out),
+        Command::Export(args) => export::run(&args, out),
+        Command::Changes(args) => history::changes(&args, out),
         Command::Backup { folder, data } => manage::backup(&folder, &data, out),
         Command::Compact { data } => compact::run(&data, out),
         Command::Datasets { action, output, data } => manage::datasets(action, &data, output, out),
         Command::Forget(args) => manage::forget(args, out),
+        Command::Accept { uri, data } => manage::accept(&uri, &data, out),
         Command::Prune { dry_run, output, data } => manage::prune(dry_run, &data, output, out),
         Command::Verify { repair, output, data } => manage::verify(repair, &data, output, out),
         Command::Migrate { to, data } => migrate::run(to, &data, out),

@@ -25,6 +25,10 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
+    pub fn at(file: &Path) -> Self {
+        Self { file: Some(file.to_owned()) }
+    }
+
     /// `None` for standard output.
     pub fn path(&self) -> Option<&Path> {
         self.file.as_deref().filter(|&path| path != Path::new("-"))
@@ -65,10 +69,20 @@ impl OutputFile {
         stdout: &mut dyn Write,
         write: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<()> {
-        let Some(path) = self.path() else { return write(stdout) };
+        self.write_with_copy(stdout, &mut io::sink(), write)
+    }
+
+    /// `copy` gets the same bytes, compressed if the file is.
+    pub fn write_with_copy(
+        &self,
+        stdout: &mut dyn Write,
+        copy: &mut dyn Write,
+        write: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<()> {
+        let Some(path) = self.path() else { return write(&mut Tee(stdout, copy)) };
         let fill = |file: &File| match Compression::of(path) {
-            Some(compression) => compression.write(file, write),
-            None => buffered(file, write).map(drop),
+            Some(compression) => compression.write(Tee(file, copy), write),
+            None => buffered(Tee(file, copy), write).map(drop),
         };
         match super::file_owner::as_caller(|| replace_file(path, fill)) {
             Err(error) if error.is::<io::Error>() => {
@@ -76,6 +90,19 @@ impl OutputFile {
             }
             result => result,
         }
+    }
+}
+
+struct Tee<'a, W>(W, &'a mut dyn Write);
+
+impl<W: Write> Write for Tee<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.0.write(bytes)?;
+        self.1.write_all(&bytes[..count]).map(|()| count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 
@@ -101,7 +128,7 @@ impl Compression {
             .map(|(_, compression)| compression)
     }
 
-    fn write(self, file: &File, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    fn write(self, file: impl Write, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         match self {
             Self::Gzip => {
                 buffered(flate2::write::GzEncoder::new(file, Default::default()), write)?.finish()?

@@ -1,4 +1,4 @@
-//! `query`, `walk` and `export`, which read the graphs.
+//! `query` and `walk`, which read the graphs.
 
 use std::io::Write;
 use std::path::Path;
@@ -6,12 +6,12 @@ use std::path::Path;
 use bytesize::ByteSize;
 use oxrdf::NamedNode;
 
-use super::args::{Data, Export, Query, Walk};
+use super::args::{Data, Query, Walk};
+use super::history::AsOf;
 use super::output::OutputFile;
 use super::{crawl, hints};
 use crate::crawler::Plans;
 use crate::diagnostic::Diagnostic;
-use crate::history::Published;
 use crate::path::Automaton;
 use crate::plan::{Plan, read_text};
 use crate::prefixes::Prefixes;
@@ -22,7 +22,7 @@ use crate::store::results::Format::{
     Csv, Json, Jsonld, Nquads, Ntriples, Rdfxml, Trig, Tsv, Turtle, Xlsx, Xml,
 };
 use crate::store::sparql::QueryResults;
-use crate::store::{NoAliases, Snapshot, export, results, sparql};
+use crate::store::{NoAliases, results, sparql};
 
 const SOLUTIONS_EXTENSIONS: [(&str, results::Format); 7] =
     [("csv", Csv), ("tsv", Tsv), ("xlsx", Xlsx), ("json", Json), ("srj", Json), ("xml", Xml), ("srx", Xml)];
@@ -38,14 +38,6 @@ const TRIPLES_EXTENSIONS: [(&str, results::Format); 11] = [
     ("nq", Nquads),
     ("trig", Trig),
     ("xlsx", Xlsx),
-];
-const EXPORT_EXTENSIONS: [(&str, export::Format); 6] = [
-    ("nq", export::Format::Nquads),
-    ("nquads", export::Format::Nquads),
-    ("trig", export::Format::Trig),
-    ("jsonld", export::Format::Jsonld),
-    ("json", export::Format::Jsonld),
-    ("graphlet", export::Format::Graphlet),
 ];
 
 #[derive(Clone, Copy, Debug, clap::Args)]
@@ -83,13 +75,15 @@ pub fn run(args: &Query, out: &mut dyn Write) -> anyhow::Result<()> {
             .help("read it with --file")
             .into());
     }
-    let answer = if args.records { answer_from_records } else { answer };
     let destination = Destination { format: args.format, output: args.output.clone() };
-    answer(&text, &args.data, destination, args.memory.options(), out).map_err(|error| {
-        match (&args.file, error.downcast_ref::<Diagnostic>()) {
-            (Some(path), Some(mistake)) => mistake.clone().in_file(&path.to_string_lossy()).into(),
-            _ => error,
-        }
+    let answered = if args.records {
+        answer_from_records(&text, &args.data, destination, args.memory.options(), out)
+    } else {
+        answer(&text, &args.data, &args.as_of, destination, args.memory.options(), out)
+    };
+    answered.map_err(|error| match (&args.file, error.downcast_ref::<Diagnostic>()) {
+        (Some(path), Some(mistake)) => mistake.clone().in_file(&path.to_string_lossy()).into(),
+        _ => error,
     })
 }
 
@@ -110,6 +104,7 @@ fn answer_from_records(
 pub fn answer(
     text: &str,
     data: &Data,
+    as_of: &AsOf,
     destination: Destination,
     options: sparql::Options,
     out: &mut dyn Write,
@@ -126,9 +121,8 @@ pub fn answer(
     if Records::are_named_in(text) {
         hints::note("the crawl records are not among the data; query them with --records");
     }
-    data.home().read(&data.name(), |dataset| {
-        let snapshot = dataset.graphs.snapshot()?;
-        destination.write(sparql::evaluate(&query, &*snapshot, &ledger, options)?, &prefixes, out)
+    as_of.read(data, &ledger, |snapshot| {
+        destination.write(sparql::evaluate(&query, snapshot, &ledger, options)?, &prefixes, out)
     })
 }
 
@@ -193,26 +187,9 @@ pub fn walk(args: &Walk, out: &mut dyn Write) -> anyhow::Result<()> {
     answer(
         &format!("SELECT DISTINCT ?node {{ {} }} ORDER BY ?node", patterns.join(" UNION ")),
         data,
+        &AsOf::default(),
         Destination { format: *format, ..Destination::default() },
         memory.options(),
         out,
     )
-}
-
-pub fn export(Export { format, output, data }: &Export, out: &mut dyn Write) -> anyhow::Result<()> {
-    let format = output.format(*format, &EXPORT_EXTENSIONS, "named graphs").map_err(|mistake| {
-        let others = "For a table or one merged graph, use `ldcrawl query --output`, \
-                      as with 'CONSTRUCT WHERE { ?s ?p ?o }'";
-        let help = format!("{}. {others}", mistake.advice().unwrap_or_default());
-        mistake.help(help)
-    })?;
-    let format = format.unwrap_or(export::Format::Nquads);
-    let ledger = data.home().read_ledger(&data.name())?;
-    let prefixes = ledger.prefixes()?;
-    data.home().read(&data.name(), |dataset| {
-        let snapshot = dataset.graphs.snapshot()?;
-        let published = Published::new(&*snapshot, &ledger);
-        let quads = published.quads(None, None, None, None).map(|quad| Ok(quad?));
-        output.write(out, |out| export::write(&*snapshot, quads, format, &prefixes, out))
-    })
 }

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::args::Data;
+use super::history::AsOf;
 use super::output::OutputFile;
 use crate::diagnostic::Diagnostic;
 use crate::path::Automaton;
@@ -30,6 +31,8 @@ pub struct Table {
     format: Option<Format>,
     #[command(flatten)]
     output: OutputFile,
+    #[command(flatten)]
+    as_of: AsOf,
     #[command(flatten)]
     data: Data,
 }
@@ -61,9 +64,8 @@ pub fn run(args: &Table, out: &mut dyn Write) -> anyhow::Result<()> {
     headings.extend(["status".to_owned()].into_iter().chain(paths.iter().cloned()));
 
     let mut uncrawled = 0;
-    data.home().read(&data.name(), |dataset| {
-        let snapshot = dataset.graphs.snapshot()?;
-        let columns = Columns { snapshot: &*snapshot, ledger: &ledger, paths: &automata, languages };
+    args.as_of.read(data, &ledger, |snapshot| {
+        let columns = Columns { snapshot, ledger: &ledger, paths: &automata, languages };
         let rows = rows.into_iter().map(|row| {
             let added = columns.of(row.iri.as_deref())?;
             uncrawled += u64::from(row.iri.is_some() && added[0].text() == "unknown");

@@ -54,6 +54,11 @@ pub enum Amendment {
     Prune {
         dataset: String,
     },
+    /// Lets a URI's next answer replace its document, even if it looks like an error page.
+    Accept {
+        dataset: String,
+        uri: String,
+    },
     /// Has these graphs compared with their records.
     Repair {
         dataset: String,
@@ -75,6 +80,7 @@ impl Amendment {
         match self {
             Self::Forget { .. } => "forget",
             Self::Prune { .. } => "prune",
+            Self::Accept { .. } => "accept",
             Self::Repair { .. } => "verify --repair",
             Self::RemoveDataset { .. } => "datasets remove",
             Self::BeginPass { .. } => "run",
@@ -85,6 +91,7 @@ impl Amendment {
         match self {
             Self::Forget { dataset, .. }
             | Self::Prune { dataset }
+            | Self::Accept { dataset, .. }
             | Self::Repair { dataset, .. }
             | Self::BeginPass { dataset, .. }
             | Self::RemoveDataset { dataset } => dataset,

@@ -40,6 +40,13 @@ pub struct ChangeRecord {
     pub closed: Option<(Cursor, Timestamp)>,
 }
 
+impl ChangeRecord {
+    /// Whether the graph changed in an unknown way.
+    pub fn is_a_gap(&self) -> bool {
+        self.kind == ChangeKind::Changed && self.lines == 0
+    }
+}
+
 /// What a change did to one published triple. A triple's *value* is what the store keeps of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
@@ -109,7 +116,9 @@ macro_rules! select_changes {
     };
 }
 
-fn read_change(row: &mut Row) -> Result<ChangeRecord> {
+pub(super) use select_changes;
+
+pub(super) fn read_change(row: &mut Row) -> Result<ChangeRecord> {
     Ok(ChangeRecord {
         id: row.take()?,
         graph: row.take()?,
@@ -250,17 +259,6 @@ impl Ledger {
         self.execute("UPDATE history SET version = version + 1", &[]).map(drop)
     }
 
-    /// The latest change of a graph that is closed.
-    pub fn last_change_of(&self, graph: &str) -> Result<Option<ChangeRecord>> {
-        self.row(
-            select_changes!(
-                "WHERE graph_hash = ?1 AND graph = ?2 AND cursor IS NOT NULL ORDER BY cursor DESC LIMIT 1"
-            ),
-            &[&name_hash(graph), &graph],
-            read_change,
-        )
-    }
-
     /// Reads the whole list of changes.
     pub fn graphs_in_history(&self, is_wanted: impl Fn(&str) -> bool) -> Result<BTreeSet<String>> {
         let (mut graphs, mut last) = (BTreeSet::new(), ChangeId::default());
@@ -287,6 +285,12 @@ impl Ledger {
             &[params[0], params[1], &removal],
         )?;
         self.close_changes(&[removal], now)?;
+        self.advance_history_version()
+    }
+
+    /// Records that a graph, which has no open change, was found changed in an unknown way.
+    pub fn record_gap(&self, graph: &str, now: Timestamp) -> Result<()> {
+        self.close_changes(&[self.open_change(graph, Some(ChangeKind::Changed))?], now)?;
         self.advance_history_version()
     }
 

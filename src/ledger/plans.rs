@@ -63,6 +63,17 @@ impl Ledger {
         self.pairs("SELECT id, name FROM plans ORDER BY name", &[])
     }
 
+    pub fn set_plan_definition(&self, plan: PlanId, keys: &serde_json::Value) -> Result<()> {
+        self.execute("UPDATE plans SET definition = ?2 WHERE id = ?1", &[&plan, &Json(keys)]).map(drop)
+    }
+
+    /// Each plan's name, and its keys as they were when it last ran.
+    pub fn plan_definitions(&self) -> Result<Vec<(String, serde_json::Value)>> {
+        self.rows("SELECT name, definition FROM plans ORDER BY name", &[], |row| {
+            Ok((row.take()?, row.take_json_or_default()?))
+        })
+    }
+
     pub fn delete_plan(&self, plan: PlanId) -> Result<()> {
         self.clear_scope(plan)?;
         self.clear_choices(plan)?;

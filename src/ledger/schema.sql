@@ -17,7 +17,8 @@ CREATE TABLE plans (
     refreshed_at   BIGINT NOT NULL DEFAULT 0,
     scope_state    BIGINT NOT NULL DEFAULT 0,
     has_lost_links BIGINT NOT NULL DEFAULT 0,  -- since its last sweep began
-    history        BIGINT       -- for how long it wants changes kept
+    history        BIGINT,      -- for how long it wants changes kept
+    definition     TEXT         -- JSON: its keys, without secrets
 );
 
 CREATE TABLE choices (          -- the bindings that a script's `select`s took

@@ -1,6 +1,7 @@
 //! Crawl plans: from YAML to a checked [`Plan`]. `docs/plans.md` describes every key.
 
 mod dataset;
+mod definition;
 mod field;
 mod follow;
 mod iri;
@@ -68,6 +69,8 @@ pub struct Plan {
     pub wrappers: Vec<extract::Wrapper>,
     /// Made from URIs or a bare script, so it has no say in the dataset's types.
     pub is_ad_hoc: bool,
+    /// Its keys as they were written, without secrets. Null if it is ad hoc.
+    pub definition: serde_json::Value,
 }
 
 /// What a document's graph is named after.
@@ -157,11 +160,13 @@ impl Plan {
             types: Types::default(),
             wrappers: Vec::new(),
             is_ad_hoc: true,
+            definition: serde_json::Value::Null,
         }
     }
 
     fn read(&mut self, plan: &Section) -> Result<(), Diagnostic> {
         self.is_ad_hoc = false;
+        self.definition = definition::of(plan.field());
         plan.set("name", &mut self.name, Field::line_of_text)?;
         plan.set("dataset", &mut self.dataset, |field| field.parse(str::parse))?;
         plan.set("prefixes", &mut self.prefixes, iri::read_prefixes)?;

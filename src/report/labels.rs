@@ -8,7 +8,7 @@ use crate::ledger::{self, Ledger};
 use crate::store::{self, Snapshot};
 
 /// The best first.
-const PROPERTIES: [NamedNodeRef<'static>; 8] = [
+pub const PROPERTIES: [NamedNodeRef<'static>; 8] = [
     NamedNodeRef::new_unchecked("http://www.w3.org/2004/02/skos/core#prefLabel"),
     rdfs::LABEL,
     NamedNodeRef::new_unchecked("http://schema.org/name"),

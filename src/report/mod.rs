@@ -1,10 +1,12 @@
 //! What a dataset's records say, for commands and routes alike. Each report serializes as its JSON.
 
+mod changes;
 mod explain;
 pub mod holes;
 mod json;
 mod labels;
 mod listing;
+mod manifest;
 mod overview;
 mod provenance;
 mod records;
@@ -16,8 +18,10 @@ mod trace;
 mod types;
 mod verify;
 
+pub use changes::{ChangeFormat, Changes, RecentChanges};
 pub use explain::Explanation;
 pub use listing::{Listing, Selection};
+pub use manifest::{Checksum, Manifest};
 pub use overview::Overview;
 use oxrdf::{NamedOrBlankNode, Term, Triple};
 pub use records::Records;

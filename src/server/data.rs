@@ -10,9 +10,9 @@ use axum::routing::{any, get};
 use axum::{Json, Router};
 use serde::Deserialize;
 
+use super::history::{self, Data};
 use super::protocol::{Reader, Source};
 use super::{App, Problem, blocking, views};
-use crate::history::Published;
 use crate::home::Dataset;
 use crate::ledger::Ledger;
 use crate::plan::DatasetName;
@@ -29,6 +29,7 @@ pub fn routes() -> Router<App> {
         .route("/api/explain", get(explain))
         .route("/api/types", get(types))
         .merge(views::routes())
+        .merge(history::routes())
 }
 
 /// The dataset that the path names, else the daemon's main one.
@@ -57,25 +58,11 @@ impl FromRequestParts<App> for Chosen {
     }
 }
 
-impl Source for Dataset {
-    fn prefixes(&self) -> anyhow::Result<Prefixes> {
-        self.read_ledger(|ledger| Ok(ledger.prefixes()?))
-    }
-
-    fn read(&self, read: Reader) -> anyhow::Result<()> {
-        self.read_both(|snapshot, ledger| read(snapshot, ledger))
-    }
-
-    fn read_published(&self, read: Reader) -> anyhow::Result<()> {
-        self.read_both(|snapshot, ledger| read(&Published::new(snapshot, ledger), ledger))
-    }
-}
-
 struct RecordsOf(Arc<Dataset>);
 
 impl Source for RecordsOf {
     fn prefixes(&self) -> anyhow::Result<Prefixes> {
-        let mut prefixes = self.0.prefixes()?;
+        let mut prefixes = self.0.read_ledger(|ledger| Ok(ledger.prefixes()?))?;
         Records::add_prefixes(&mut prefixes);
         Ok(prefixes)
     }
@@ -86,7 +73,7 @@ impl Source for RecordsOf {
 }
 
 async fn sparql(State(app): State<App>, Chosen(dataset): Chosen, request: Request) -> Response {
-    app.protocol.query(dataset, request).await
+    app.protocol.query(Data::now(&app, dataset), request).await
 }
 
 async fn records(State(app): State<App>, Chosen(dataset): Chosen, request: Request) -> Response {
@@ -94,7 +81,7 @@ async fn records(State(app): State<App>, Chosen(dataset): Chosen, request: Reque
 }
 
 async fn graphs(State(app): State<App>, Chosen(dataset): Chosen, request: Request) -> Response {
-    app.protocol.graph(dataset, request).await
+    app.protocol.graph(Data::now(&app, dataset), request).await
 }
 
 async fn status(Chosen(dataset): Chosen) -> Result<Json<Status>, Problem> {

@@ -2,6 +2,7 @@
 
 mod access;
 mod data;
+mod history;
 mod metrics;
 mod page;
 pub mod protocol;
@@ -34,6 +35,7 @@ struct App {
     overviews: Arc<Recent<Overview>>,
     indexes: Arc<Recent<Index>>,
     figures: Arc<Recent<metrics::Figures>>,
+    last_overlay: Arc<history::LastOverlay>,
 }
 
 pub fn router(crawler: Arc<Crawler>, protocol: Protocol, access: Access) -> Router {
@@ -49,6 +51,7 @@ pub fn router(crawler: Arc<Crawler>, protocol: Protocol, access: Access) -> Rout
         overviews: Arc::default(),
         indexes: Arc::default(),
         figures: Arc::default(),
+        last_overlay: Arc::default(),
     })
 }
 

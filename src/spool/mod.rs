@@ -26,6 +26,13 @@ pub struct Scratch {
     pub threshold: usize,
 }
 
+impl Scratch {
+    /// For work that has no share in the memory of a crawl.
+    pub fn for_reading(folder: PathBuf) -> Self {
+        Self { folder, threshold: 8 << 20 }
+    }
+}
+
 /// Byte strings in an unnamed temporary file.
 struct Blocks {
     file: File,

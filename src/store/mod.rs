@@ -29,7 +29,7 @@ use rustc_hash::FxHashSet;
 pub use self::copy::{clear, copy};
 pub use self::digest::GraphDigest;
 use self::embedded::Encoded;
-pub use self::embedded::{Embedded, Manifest, Replaceable};
+pub use self::embedded::{Embedded, Layer, Manifest, Overlay, Replaceable};
 pub use self::preview::Previews;
 pub use self::remote::{Credentials, Remote};
 pub use self::terms::{canonical, has_spelling, respell, spelling, stored, triple_hash, value_hash};

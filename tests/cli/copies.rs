@@ -107,4 +107,6 @@ fn a_document_of_format_1_gains_its_spellings_and_has_not_changed() {
     let summary = trial.refresh();
     assert_eq!([&summary["unchanged"], &summary["stored"], &summary["quads_written"]], [1, 0, 0]);
     assert_eq!(exported(&trial), ["decimal 1.1", "decimal 1.10", "int 07"]);
+    assert_eq!(trial.json(&["changes", "--after", "1"])["changes"], serde_json::json!([]));
+    assert_eq!(crate::history::Mirror::default().catch_up(&trial), trial.export());
 }

@@ -8,10 +8,10 @@ use rustix::process::Signal;
 use crate::support::{Reply, Trial, Web, assert_mentions, eventually, rounds, turtle};
 
 const DOCUMENTS: usize = 40;
-const PLAN: &str = "seeds: [a:0], follow: {depth: unlimited}";
+pub const PLAN: &str = "seeds: [a:0], follow: {depth: unlimited}";
 
 /// A tree of documents behind redirects. The second edition changes, adds and removes some, and a range.
-fn publish(web: &Web, edition: usize) {
+pub fn publish(web: &Web, edition: usize) {
     web.turtle("ex:v", ["ex:v rdfs:range xsd:integer .", "ex:v rdfs:range xsd:string ."][edition]);
     for n in 0..DOCUMENTS {
         let version = if n % 3 == 0 { edition } else { 0 };
@@ -37,7 +37,7 @@ fn outcome(t: &Trial) -> (Vec<String>, [serde_json::Value; 4]) {
 }
 
 /// Stops a crawl after some of its requests and a further pause, so that the blow may fall in a write too.
-fn interrupt(t: &Trial, flags: &[&str], signal: Signal, random: &mut Rng) -> Option<i32> {
+pub fn interrupt(t: &Trial, flags: &[&str], signal: Signal, random: &mut Rng) -> Option<i32> {
     let requests = t.web.request_count() + random.usize(1..2 * DOCUMENTS);
     let mut crawl = t.start(&[&["crawl", "plan.yaml"], flags].concat());
     eventually("requests", || t.web.request_count() >= requests || crawl.has_ended());

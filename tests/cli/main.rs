@@ -11,6 +11,7 @@ mod daemon;
 mod damage;
 mod datasets;
 mod endpoint;
+mod history;
 mod holes;
 mod layers;
 mod pages;

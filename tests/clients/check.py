@@ -18,7 +18,7 @@ from typing import Any
 from urllib.error import HTTPError
 
 import SPARQLWrapper
-from rdflib import RDFS, Graph, Literal, Namespace, URIRef
+from rdflib import RDFS, Dataset, Graph, Literal, Namespace, URIRef
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 from rdflib.plugins.stores.sparqlstore import SPARQLStore
 from SPARQLWrapper.SPARQLExceptions import QueryBadFormed
@@ -125,6 +125,42 @@ class Clients(unittest.TestCase):
     def test_comunica_constructs(self) -> None:
         answer = self.ask_comunica(f"sparql@{self.endpoint}", CONSTRUCT, "application/n-triples")
         self.assertEqual(set(Graph().parse(data=answer, format="nt")), self.triples)
+
+
+class Patches(unittest.TestCase):
+    def test_rdflib_turns_an_old_export_into_the_new_one(self) -> None:
+        folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        files = functools.partial(QuietFiles, directory=str(folder))
+        web = self.enterContext(ThreadingHTTPServer(("127.0.0.1", 0), files))
+        threading.Thread(target=web.serve_forever, daemon=True).start()
+        self.addCleanup(web.shutdown)
+        seeds = [f"http://127.0.0.1:{web.server_port}/{name}.ttl" for name in "ab"]
+        plan = {"seeds": seeds, "politeness": {"delay": "0s"}, "types": {"discover": False}}
+        (folder / "plan.yaml").write_text(json.dumps(plan))
+
+        def run(*args: str) -> bytes:
+            return subprocess.check_output(
+                [Clients.binary, *args], cwd=folder, env={}, stderr=subprocess.PIPE
+            )
+
+        def export_after(edition: int, name: str) -> Dataset:
+            page = folder / f"{name}.ttl"
+            page.write_text(
+                f'<> <urn:p> [ <urn:q> {edition} ], "A \\"{edition}\\"\\n# é ."@en, <#kept> .', "utf-8"
+            )
+            os.utime(page, (edition * 1000, edition * 1000))
+            run("crawl", "plan.yaml", "--refresh")
+            dataset = Dataset()
+            dataset.parse(data=run("export", "--manifest", "manifest.json"), format="nquads")
+            return dataset
+
+        copy = export_after(1, "a")
+        cursor = json.loads((folder / "manifest.json").read_text())["cursor"]
+        export_after(2, "a")
+        latest = export_after(3, "b")
+        copy.parse(data=run("changes", "--after", str(cursor), "--format", "patch"), format="patch")
+        self.assertEqual(set(copy.quads()), set(latest.quads()))
+        self.assertEqual(len(set(copy.quads())), 8)
 
 
 if __name__ == "__main__":

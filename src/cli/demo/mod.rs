@@ -60,7 +60,7 @@ pub fn run(store: Option<PathBuf>, out: &mut dyn Write) -> anyhow::Result<()> {
     summary.into_result()?;
 
     writeln!(out, "$ ldcrawl query '{QUERY}'")?;
-    query::answer(QUERY, &data, Default::default(), Default::default(), out)?;
+    query::answer(QUERY, &data, &Default::default(), Default::default(), Default::default(), out)?;
     writeln!(out, "\n$ ldcrawl explain place:Saltmere")?;
     inspect::explain("place:Saltmere", &data, Output { json: false }, out)?;
     if is_kept {

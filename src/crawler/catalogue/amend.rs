@@ -1,9 +1,10 @@
-//! Changes at the user's word: `forget`, `prune`, `run` and `verify --repair`.
+//! Changes at the user's word: `accept`, `forget`, `prune`, `run` and `verify --repair`.
 
 use std::collections::BTreeSet;
 
 use super::assign::name_of;
-use super::ownership::{prune, remove};
+use super::guard::ERROR_PAGE;
+use super::ownership::{make_due, prune, remove};
 use crate::crawler::effect::{Context, Effect};
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
@@ -28,6 +29,7 @@ pub fn preview(ledger: &Ledger, amendment: &Amendment) -> anyhow::Result<Amended
         Amendment::Forget { what: Forgotten::Host(pattern), .. } => on_host(ledger, pattern)?,
         Amendment::BeginPass { plan, .. } => return Ok(format!("Would begin a pass of `{plan}`.").into()),
         Amendment::Prune { .. } => return Ok(unreached(ledger, "Would remove")?.1),
+        Amendment::Accept { uri, .. } => return Ok(format!("Would accept the next answer of {uri}.").into()),
         Amendment::Repair { graphs, .. } => {
             return Ok(format!("Would repair {}.", counted(graphs.len() as u64, "graph")).into());
         }
@@ -45,9 +47,13 @@ pub fn carry_out(cx: &Context, amendment: &Amendment) -> anyhow::Result<Amended>
             ledger.delete_unwanted_uris()?;
             return Ok(amended);
         }
+        Amendment::Accept { uri, .. } => accept(cx, uri)?,
         Amendment::Repair { graphs, .. } => {
             for graph in graphs {
                 if !ledger.is_unwritten(graph)? {
+                    if ledger.document_named(graph)?.is_some() {
+                        ledger.record_gap(graph, cx.now)?;
+                    }
                     cx.emit(Effect::Abandoned { graph: graph.clone() });
                 }
             }
@@ -187,6 +193,35 @@ fn forget(cx: &Context, mut selection: Selection) -> anyhow::Result<String> {
     ledger.forget_scopes()?;
     Ok(format!(
         "Forgot {size}. A plan that still reaches them fetches them again: leave them out with `follow.exclude`."
+    ))
+}
+
+fn accept(cx: &Context, iri: &str) -> anyhow::Result<String> {
+    let (ledger, selection) = (&cx.ledger, at_uri(&cx.ledger, iri)?);
+    let (mut documents, mut refused) = (selection.documents, Vec::new());
+    for uri in selection.uris {
+        refused.extend(
+            ledger.uri(uri)?.filter(|uri| uri.failure.as_ref().is_some_and(|it| it.cause == ERROR_PAGE)),
+        );
+    }
+    if refused.is_empty() {
+        let mistake = Diagnostic::new(format!("the last answer of {iri} was not taken for an error page"));
+        return Err(mistake.help("`ldcrawl explain` says what became of it").into());
+    }
+    for uri in refused {
+        // It may have come to lead to another URI's document.
+        let target = uri.redirects.last().and_then(|redirect| wire_url(&redirect.location));
+        documents.extend(target.map_or(Ok(None), |url| ledger.document_at(url.as_str()))?.map(|it| it.id));
+        make_due(cx, uri)?;
+    }
+    for id in documents {
+        if let Some(mut document) = ledger.document(id)? {
+            document.accept_any_version();
+            ledger.save_document(&mut document)?;
+        }
+    }
+    Ok(format!(
+        "The next crawl asks for {iri} again, and stores the answer. The data that it replaces stays in the history."
     ))
 }
 

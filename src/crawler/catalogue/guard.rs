@@ -13,6 +13,9 @@ use crate::crawler::source::Fault;
 use crate::ledger::{Document, Role, UriRecord};
 use crate::skolem::is_skolem;
 
+/// The cause under which such an answer is recorded.
+pub const ERROR_PAGE: &str = "error page";
+
 /// Namespaces of what any page of a site may carry, without their scheme.
 const BOILERPLATE: [&str; 6] = [
     "ogp.me/",
@@ -88,11 +91,12 @@ pub fn objection(
             return Ok(Some(Fault::failed("incomplete", format!("only a part could be read: {reason}"))));
         }
         if let Some(page) = &page
+            && !old.accepts_any_version()
             && !may_replace(cx, outbox, page, old)?
         {
             let message = "the answer has none of the earlier data, so it is taken for an error page; \
-                           if it is right, `forget` the URI in this dataset and crawl again";
-            return Ok(Some(Fault::failed("error page", message)));
+                           if it is right, `accept` the URI in this dataset and crawl again";
+            return Ok(Some(Fault::failed(ERROR_PAGE, message)));
         }
     }
     Ok(None)

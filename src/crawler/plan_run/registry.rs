@@ -47,6 +47,7 @@ fn save(ledger: &Ledger, plan: &Plan) -> Result<PlanId> {
     }
     let id = ledger.save_plan(&plan.name, &prefixes, types.as_ref())?;
     ledger.set_history_length(id, (!plan.is_ad_hoc).then(|| plan.history.unwrap_or(USUAL_HISTORY)))?;
+    ledger.set_plan_definition(id, &plan.definition)?;
     Ok(id)
 }
 

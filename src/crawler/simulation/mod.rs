@@ -3,6 +3,7 @@
 //! Links, redirects, listings, ranges and plans change, hosts fail, and the process dies at any step.
 //! `LDCRAWL_ROUNDS` sets the number of seeds, and `LDCRAWL_FIRST_SEED` the first.
 
+mod history;
 mod plans;
 mod process;
 mod publishers;
@@ -43,6 +44,7 @@ struct Copy {
     dataset: Arc<Dataset>,
     store: Store,
     ledger: Ledger,
+    states: history::States,
     folder: TempDir,
 }
 
@@ -52,7 +54,7 @@ impl Copy {
         let folder = TempDir::new_in("/dev/shm").or_else(|_| TempDir::new()).unwrap();
         let store = Store::default();
         let dataset = Arc::new(Dataset::over(Arc::new(store.clone()), folder.path()).unwrap());
-        Self { ledger: dataset.open_ledger().unwrap(), dataset, store, folder }
+        Self { ledger: dataset.open_ledger().unwrap(), dataset, store, folder, states: Default::default() }
     }
 
     fn uris(&self) -> Vec<UriRecord> {
@@ -164,6 +166,7 @@ impl<'a> Simulation<'a> {
                 continue;
             }
             self.check_revisits(copy);
+            copy.states.note(copy, self.clock.now());
             match self.random.u8(..20) {
                 0 | 1 => process.fuse = Some(self.random.usize(1..60)),
                 2 => *copy.store.fuse.lock() = Some(self.random.usize(..4)),
@@ -300,6 +303,7 @@ fn simulate(seed: u64) {
     for days in SEASONS {
         simulation.live(&copy, days);
         simulation.compare_with_a_fresh_crawl(&copy);
+        copy.states.check(&copy, simulation.clock.now());
     }
     let shortest_gap = simulation.web.state.lock().shortest_gap;
     assert!(shortest_gap >= DELAY, "two requests to a host were {shortest_gap:?} apart");

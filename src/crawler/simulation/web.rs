@@ -270,7 +270,7 @@ impl State {
             }
             Page::Data { version, links, .. } => {
                 let mut text = format!(
-                    "@prefix : <{VOCABULARY}> . <{address}> :n {version}, {version}, '{version}', 'many' ."
+                    "@prefix : <{VOCABULARY}> . <{address}> :n {version}, {version}, 0{version}, '{version}', 'many' ."
                 );
                 links
                     .iter()

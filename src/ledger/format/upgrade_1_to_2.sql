@@ -9,6 +9,7 @@ ALTER TABLE plans ADD COLUMN refreshed_at BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN scope_state BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN has_lost_links BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE plans ADD COLUMN history BIGINT;
+ALTER TABLE plans ADD COLUMN definition TEXT;
 -- No links were recorded, so each plan works out its scope from the stored graphs when it next runs.
 UPDATE plans SET scope = NULL;
 

@@ -20,7 +20,8 @@ CREATE TEMP TABLE earlier_findings (
 CREATE TEMP VIEW plans AS
 SELECT id, name, prefixes, run_at, scope, sowings AS generation, pass, fired_at, types, CAST(NULL AS BIGINT) AS revisit_max,
        CAST(NULL AS BIGINT) AS last_pass, CAST(NULL AS BIGINT) AS next_pass, 0 AS is_at_limit,
-       0 AS refreshed_at, 0 AS scope_state, 0 AS has_lost_links, CAST(NULL AS BIGINT) AS history
+       0 AS refreshed_at, 0 AS scope_state, 0 AS has_lost_links, CAST(NULL AS BIGINT) AS history,
+       CAST(NULL AS TEXT) AS definition
 FROM {stored}.plans;
 
 CREATE TEMP VIEW choices AS SELECT plan, place AS name, chosen FROM {stored}.choices;

@@ -21,11 +21,13 @@ use self::negotiation::Accept;
 use self::request::Parameters;
 use self::streaming::Reply;
 use crate::diagnostic::Diagnostic;
+use crate::history::parse_time;
 use crate::prefixes::Prefixes;
 use crate::report::Records;
 use crate::store::results::{self, Format, Formulas};
 use crate::store::sparql::{self, MemoryBudget, OutOfMemory, Query, QueryResults};
 use crate::store::{Aliases, Snapshot, resolve_graph};
+use crate::time::Timestamp;
 
 /// How long a request waits for one of the running queries to end.
 const QUEUE_TIME: Duration = Duration::from_secs(1);
@@ -40,6 +42,11 @@ pub trait Source: Send + Sync + 'static {
     /// The same, with literals as they were published.
     fn read_published(&self, f: Reader) -> anyhow::Result<()> {
         self.read(f)
+    }
+
+    /// The data as it was, if it has a history.
+    fn as_of(&self, _: Timestamp) -> Option<Arc<dyn Source>> {
+        None
     }
 }
 
@@ -74,6 +81,19 @@ impl Protocol {
         self.try_graph(source, request).await.into_response()
     }
 
+    /// Answers with a long text, under the same limits as a query.
+    pub async fn stream(
+        &self,
+        media_type: &'static str,
+        write: impl FnOnce(&mut dyn std::io::Write) -> anyhow::Result<()> + Send + 'static,
+    ) -> Response {
+        let work = move |reply: &mut Reply| {
+            reply.media_type = media_type;
+            write(reply)
+        };
+        self.run(work).await.into_response()
+    }
+
     async fn try_query(&self, source: Arc<dyn Source>, request: Request) -> Result<Response, Failure> {
         let accept = Accept::of(request.headers());
         let base = own_url(&request);
@@ -95,7 +115,7 @@ impl Protocol {
         let (default_graphs, named_graphs) =
             (parameters.iris("default-graph-uri")?, parameters.iris("named-graph-uri")?);
         let formulas = if parameters.has("spreadsheet") { Formulas::Escape } else { Formulas::Keep };
-        let memory = self.memory.clone();
+        let (source, memory) = (as_of(source, &parameters)?, self.memory.clone());
 
         self.run(move |reply| {
             let prefixes = source.prefixes()?;
@@ -124,7 +144,8 @@ impl Protocol {
         if !matches!(*request.method(), Method::GET | Method::HEAD) {
             return Ok(not_allowed("GET, HEAD"));
         }
-        let name = request::iri("graph", Parameters::of_url(request.uri())?.one("graph")?)?;
+        let parameters = Parameters::of_url(request.uri())?;
+        let (name, source) = (request::iri("graph", parameters.one("graph")?)?, as_of(source, &parameters)?);
         let format = Accept::of(request.headers()).best(&Format::FOR_GRAPHS)?;
         self.run(move |reply| {
             let prefixes = source.prefixes()?;
@@ -157,6 +178,16 @@ impl Protocol {
         })
         .await
     }
+}
+
+fn as_of(source: Arc<dyn Source>, parameters: &Parameters) -> Result<Arc<dyn Source>, Failure> {
+    if !parameters.has("as-of") || parameters.one("as-of")?.is_empty() {
+        return Ok(source);
+    }
+    let time = parse_time(parameters.one("as-of")?, Timestamp::now()).map_err(anyhow::Error::from)?;
+    source
+        .as_of(time)
+        .ok_or_else(|| Failure::new(StatusCode::BAD_REQUEST, "this route has no history for `as-of`"))
 }
 
 /// An error status, with a message in plain text.
@@ -246,5 +277,5 @@ fn describe_service(endpoint: Option<NamedNode>, accept: &Accept) -> Result<Resp
     prefixes.insert("sd", sd("").as_str());
     let mut body = Vec::new();
     results::write(QueryResults::Graph(Box::new(triples)), Some(format), &prefixes, &mut body)?;
-    Ok(streaming::success(format, body.into()))
+    Ok(streaming::success(format.media_type(), body.into()))
 }

@@ -20,14 +20,14 @@ use crate::store::sparql::CancellationToken;
 const CHUNK_BYTES: usize = 64 << 10;
 
 struct Chunk {
-    format: Format,
+    media_type: &'static str,
     bytes: Bytes,
     is_last: bool,
 }
 
 /// Where the work writes its output. Writing blocks while the client is behind.
 pub struct Reply {
-    format: Format,
+    pub media_type: &'static str,
     buffer: Vec<u8>,
     sender: mpsc::Sender<Result<Chunk, Failure>>,
     deadline: Instant,
@@ -38,7 +38,7 @@ pub struct Reply {
 impl Reply {
     /// Names the format of the output, and hands it back.
     pub fn choose(&mut self, format: Format) -> Format {
-        self.format = format;
+        self.media_type = format.media_type();
         format
     }
 
@@ -63,7 +63,11 @@ impl Reply {
     fn send_buffer(&mut self, is_last: bool) -> io::Result<()> {
         // Another thread frees the chunk, so the query would be charged for it for ever.
         let sent = unmetered(|| {
-            self.send(Ok(Chunk { format: self.format, bytes: Bytes::copy_from_slice(&self.buffer), is_last }))
+            self.send(Ok(Chunk {
+                media_type: self.media_type,
+                bytes: Bytes::copy_from_slice(&self.buffer),
+                is_last,
+            }))
         });
         self.buffer.clear();
         sent
@@ -108,7 +112,7 @@ pub async fn respond(
         timeout_at(deadline, watched.closed()).await.ok();
     });
     let mut reply = Reply {
-        format: Format::Table,
+        media_type: Format::Table.media_type(),
         buffer: Vec::new(),
         sender,
         deadline,
@@ -128,7 +132,7 @@ pub async fn respond(
     };
     let first = first?;
     if first.is_last {
-        return Ok(success(first.format, first.bytes.into()));
+        return Ok(success(first.media_type, first.bytes.into()));
     }
     // An error in a body makes the server break the connection off, so no client takes a part for the whole.
     let rest = stream::try_unfold(Some(receiver), async |receiver| {
@@ -136,11 +140,10 @@ pub async fn respond(
         let chunk: Chunk = receiver.recv().await.ok_or(io::ErrorKind::TimedOut)?.map_err(io::Error::other)?;
         io::Result::Ok(Some((chunk.bytes, (!chunk.is_last).then_some(receiver))))
     });
-    Ok(success(first.format, Body::from_stream(stream::iter([Ok(first.bytes)]).chain(rest))))
+    Ok(success(first.media_type, Body::from_stream(stream::iter([Ok(first.bytes)]).chain(rest))))
 }
 
-pub fn success(format: Format, body: Body) -> Response {
-    let media_type = format.media_type();
+pub fn success(media_type: &'static str, body: Body) -> Response {
     let charset = if media_type.starts_with("text/") { "; charset=utf-8" } else { "" };
     let fixed = [(header::VARY, "Accept"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
     (fixed, [(header::CONTENT_TYPE, format!("{media_type}{charset}"))], body).into_response()

@@ -7,10 +7,12 @@ use std::hash::{Hash, Hasher};
 use std::iter;
 use std::rc::Rc;
 
+use oxigraph::store::StorageError;
 use oxrdf::{NamedNode, Term, TermRef, Triple};
 use rustc_hash::{FxHashMap, FxHashSet};
 use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
+use super::overlay::Masks;
 use super::sides::Sides;
 use super::view::View;
 use crate::store::terms::stored_term;
@@ -19,7 +21,7 @@ use crate::store::{Result, StoreError, Stream};
 const MAX_CACHED_TERMS: usize = 2_000;
 const MAX_CACHED_TERM_BYTES: usize = 200;
 
-type Code = <View<'static> as QueryableDataset<'static>>::InternalTerm;
+pub(super) type Code = <View<'static> as QueryableDataset<'static>>::InternalTerm;
 type Quad = InternalQuad<Code>;
 
 /// A term, which is compared by its code.
@@ -64,6 +66,8 @@ struct Graphs<'a> {
     live: FxHashMap<Code, Option<Code>>,
     shown_as: FxHashMap<Code, Option<Code>>,
     max_remembered: usize,
+    /// What an overlay hides, and what it shows.
+    overlay: Option<(&'a Masks, Rc<Graphs<'a>>)>,
 }
 
 impl<'a> Encoded<'a> {
@@ -75,7 +79,17 @@ impl<'a> Encoded<'a> {
             live.insert(code(name.clone()), sides.live(name.as_ref()).map(code));
             shown_as.insert(code(name.clone()), sides.shown_as(name.into()).map(code));
         }
-        Self { graphs: Rc::new(Graphs { view, live, shown_as, max_remembered }), decoded: RefCell::default() }
+        Self {
+            graphs: Rc::new(Graphs { view, live, shown_as, max_remembered, overlay: None }),
+            decoded: RefCell::default(),
+        }
+    }
+
+    /// `None` if it has an overlay already, or is being read.
+    pub(super) fn overlaid(mut self, masks: &'a Masks, shown: Self) -> Option<Self> {
+        let graphs = Rc::get_mut(&mut self.graphs).filter(|graphs| graphs.overlay.is_none())?;
+        graphs.overlay = Some((masks, shown.graphs));
+        Some(self)
     }
 
     /// The triples that match in the merge of all graphs, spelled out.
@@ -100,7 +114,7 @@ impl<'a> Encoded<'a> {
         if let Some(term) = self.decoded.borrow().get(&code) {
             return Ok(term.clone());
         }
-        let term = self.graphs.view.externalize_term(code.clone())?;
+        let term = self.graphs.look_up(&code, QueryableDataset::externalize_term)?;
         let bytes = match &term {
             Term::NamedNode(iri) => iri.as_str().len(),
             Term::Literal(literal) => literal.value().len(),
@@ -134,8 +148,28 @@ fn triple(quad: &Quad) -> [Code; 3] {
 }
 
 impl<'a> Graphs<'a> {
-    /// The matches in the live sides, under the names of their graphs. `side` is a physical name.
-    fn quads(
+    fn masks(&self) -> Option<&'a Masks> {
+        self.overlay.as_ref().map(|&(masks, _)| masks)
+    }
+
+    fn overlay_has(&self, graph: &Code) -> Option<bool> {
+        self.masks()?.has_graph(graph)
+    }
+
+    /// After a compaction, the text of an earlier term is in the overlay alone.
+    fn look_up<T>(
+        &self,
+        code: &Code,
+        read: fn(&View<'a>, Code) -> std::result::Result<T, StorageError>,
+    ) -> Result<T> {
+        Ok(read(&self.view, code.clone()).or_else(|error| match &self.overlay {
+            Some((_, shown)) => read(&shown.view, code.clone()).map_err(|_| error),
+            None => Err(error),
+        })?)
+    }
+
+    /// The matches in the live sides that no overlay hides, under the names of their graphs.
+    fn own_quads(
         self: &Rc<Self>,
         [subject, predicate, object]: [Option<&Code>; 3],
         side: Option<&Code>,
@@ -145,24 +179,47 @@ impl<'a> Graphs<'a> {
         quads.filter_map(move |quad| match quad {
             // Oxigraph scans too far when a key ends in the byte 0xFF: asked for 255, it finds 256 too.
             Ok(quad) if object.as_ref().is_some_and(|object| *object != quad.object) => None,
-            Ok(quad) => {
-                Some(Ok(Quad { graph_name: Some(renamed(&this.shown_as, quad.graph_name?)?), ..quad }))
+            Ok(mut quad) => {
+                let graph = renamed(&this.shown_as, quad.graph_name.take()?)?;
+                let is_hidden = this.masks().is_some_and(|masks| masks.hides(&graph, || triple(&quad)));
+                (!is_hidden).then_some(Ok(Quad { graph_name: Some(graph), ..quad }))
             }
             Err(error) => Some(Err(error.into())),
         })
     }
 
+    fn quads(self: &Rc<Self>, pattern: [Option<&Code>; 3], graph: Option<&Code>) -> Stream<'a, Quad> {
+        let own = match graph.map(|name| renamed(&self.live, name.clone())) {
+            Some(None) => return Box::new(iter::empty()),
+            side => self.own_quads(pattern, side.flatten().as_ref()),
+        };
+        match &self.overlay {
+            Some((_, shown)) => Box::new(own.chain(shown.own_quads(pattern, graph))),
+            None => Box::new(own),
+        }
+    }
+
     /// For a pattern with a bound term. Those indexes have the graph last, so copies are neighbours.
-    fn triples(self: &Rc<Self>, pattern: [Option<&Code>; 3]) -> impl Iterator<Item = Result<Quad>> + use<'a> {
+    fn triples(self: &Rc<Self>, pattern: [Option<&Code>; 3]) -> Stream<'a, Quad> {
         let mut last: Option<[Code; 3]> = None;
-        self.quads(pattern, None).filter(move |quad| {
+        let own = self.own_quads(pattern, None).filter(move |quad| {
             let Ok(quad @ Quad { subject, predicate, object, .. }) = quad else { return true };
             let is_copy = last.as_ref().is_some_and(|last| last.each_ref() == [subject, predicate, object]);
             if !is_copy {
                 last = Some(triple(quad));
             }
             !is_copy
-        })
+        });
+        let Some((_, shown)) = &self.overlay else { return Box::new(own) };
+        // An overlay's quad stands for its triple if it is the first of all that have it.
+        let this = Rc::clone(self);
+        Box::new(own.chain(shown.own_quads(pattern, None).filter_map(move |quad| {
+            let Ok(Quad { subject, predicate, object, graph_name }) = &quad else { return Some(quad) };
+            match this.quads([Some(subject), Some(predicate), Some(object)], None).next()? {
+                Ok(first) => (first.graph_name == *graph_name).then_some(quad),
+                error => Some(error),
+            }
+        })))
     }
 
     /// A full scan goes graph by graph, so copies lie far apart, and only the first triples are remembered.
@@ -221,22 +278,27 @@ impl<'a> QueryableDataset<'a> for Encoded<'a> {
             Some(None) if pattern == [None; 3] => with_ids(graphs.all_triples()),
             Some(None) => with_ids(graphs.triples(pattern)),
             None => with_ids(graphs.quads(pattern, None)),
-            Some(Some(name)) => match renamed(&graphs.live, name.code.clone()) {
-                Some(side) => with_ids(graphs.quads(pattern, Some(&side))),
-                None => Box::new(iter::empty()),
-            },
+            Some(Some(name)) => with_ids(graphs.quads(pattern, Some(&name.code))),
         }
     }
 
     fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Id>> + use<'a> {
         let graphs = Rc::clone(&self.graphs);
-        self.graphs.view.internal_named_graphs().filter_map(move |side| match side {
-            Ok(side) => Some(Ok(Id::stored(renamed(&graphs.shown_as, side)?))),
+        let own = self.graphs.view.internal_named_graphs().filter_map(move |side| match side {
+            Ok(side) => {
+                let name = renamed(&graphs.shown_as, side).filter(|name| graphs.overlay_has(name).is_none());
+                name.map(Id::stored).map(Ok)
+            }
             Err(error) => Some(Err(error.into())),
-        })
+        });
+        let overlaid = self.graphs.masks().into_iter().flat_map(|masks| &masks.names);
+        own.chain(overlaid.map(|name| Ok(Id::stored(name.as_ref().into()))))
     }
 
     fn contains_internal_graph_name(&self, name: &Id) -> Result<bool> {
+        if let Some(exists) = self.graphs.overlay_has(&name.code) {
+            return Ok(exists);
+        }
         let Some(side) = renamed(&self.graphs.live, name.code.clone()) else { return Ok(false) };
         Ok(self.graphs.view.contains_internal_graph_name(&side)?)
     }
@@ -260,7 +322,7 @@ impl<'a> QueryableDataset<'a> for Encoded<'a> {
         match id.term {
             Some(term) => Ok(Rc::unwrap_or_clone(term)),
             None if is_hashed(&id.code) => self.decode(id.code),
-            None => Ok(self.graphs.view.externalize_term(id.code)?),
+            None => self.graphs.look_up(&id.code, QueryableDataset::externalize_term),
         }
     }
 
@@ -268,6 +330,6 @@ impl<'a> QueryableDataset<'a> for Encoded<'a> {
         if id.term.is_some() || is_hashed(&id.code) {
             return Ok(self.externalize_term(id)?.into());
         }
-        Ok(self.graphs.view.externalize_expression_term(id.code)?)
+        self.graphs.look_up(&id.code, QueryableDataset::externalize_expression_term)
     }
 }

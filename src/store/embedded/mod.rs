@@ -3,6 +3,7 @@
 mod edition;
 mod encoded;
 mod manifest;
+mod overlay;
 mod replaceable;
 mod settings;
 mod sides;
@@ -24,6 +25,7 @@ use tempfile::TempDir;
 
 pub use self::encoded::Encoded;
 pub use self::manifest::Manifest;
+pub use self::overlay::{Layer, Overlay};
 pub use self::replaceable::Replaceable;
 use self::settings::Settings;
 use self::snapshot::EmbeddedSnapshot;

@@ -24,6 +24,13 @@ pub enum Format {
     Graphlet,
 }
 
+impl Format {
+    /// Whether [`write`] looks things up in its snapshot.
+    pub fn searches(self) -> bool {
+        matches!(self, Self::Jsonld | Self::Graphlet)
+    }
+}
+
 /// `quads` are those of the snapshot as they were published. A graphlet holds only values, and does without.
 pub fn write(
     snapshot: &dyn Snapshot,

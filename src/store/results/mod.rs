@@ -13,6 +13,7 @@ use oxigraph::io::{JsonLdProfileSet, RdfFormat};
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use oxrdf::{GraphName, Term};
 
+pub use self::cells::{csv as csv_cell, for_people as cell_for_people};
 use super::export::write_rdf;
 use super::sparql::{QueryResults, Solutions};
 use crate::diagnostic::Diagnostic;

@@ -24,7 +24,7 @@ fn await_workers(t: &Trial, count: usize) {
     eventually("workers", || workers() == Some(count));
 }
 
-fn start_workers(t: &Trial, flags: &[&str]) -> [Process; 3] {
+pub fn start_workers(t: &Trial, flags: &[&str]) -> [Process; 3] {
     [(); 3].map(|()| t.start(&[&["crawl", "plan.yaml", "--json"], flags].concat()))
 }
 
@@ -36,7 +36,7 @@ fn total(summaries: &[Value], field: &str) -> usize {
     summaries.iter().map(|summary| summary[field].as_u64().unwrap() as usize).sum()
 }
 
-fn await_requests(web: &Web, count: usize) {
+pub fn await_requests(web: &Web, count: usize) {
     let goal = web.request_count() + count;
     eventually("requests", || web.request_count() >= goal);
 }
