@@ -10,6 +10,7 @@ from pathlib import Path
 import cluster
 import crawls
 import daemon
+import history
 import internals
 import politeness
 import publishers
@@ -22,6 +23,7 @@ SCENARIOS: list[Callable[[Bench], None]] = [
     crawls.peer,
     crawls.crawl,
     crawls.scale,
+    history.history,
     views.views,
     politeness.politeness,
     publishers.publishers,

@@ -11,6 +11,12 @@ RATIOS = [
     ("ten times the documents", "first crawl", "s", "at most 12"),
     ("first crawl", "bulk loader", "MiB on disk", "at most 1.5"),
     ("during the crawl", "idle", "ms p99", "at most 5"),
+    ("with history", "without history", "s", "at most 1.05"),
+    ("with history", "without history", "MiB on disk", "at most 1.05"),
+    ("look-up then", "look-up now", "ms CLI", "at most 2"),
+    ("grouping then", "grouping now", "ms CLI", "at most 2"),
+    ("look-up then", "look-up now", "ms p50", "at most 2"),
+    ("grouping then", "grouping now", "ms p50", "at most 2"),
     ("script", "plan", "s", "at most 1.5"),
 ]
 
