@@ -23,10 +23,10 @@ macro_rules! assets {
     };
 }
 
-static ASSETS: [Asset; 25] = assets![
+static ASSETS: [Asset; 27] = assets![
     "../../web/src" => [
-        "index.html", "icon.svg", "base.css", "views.css", "editor.css",
-        "api.js", "charts.js", "dom.js", "editor.js", "format.js", "lists.js", "main.js", "names.js",
+        "index.html", "icon.svg", "base.css", "views.css", "editor.css", "changes.css",
+        "api.js", "changes.js", "charts.js", "dom.js", "editor.js", "format.js", "lists.js", "main.js", "names.js",
         "neighbourhood.js", "overview.js", "query.js", "resource.js", "results.js", "routes.js", "search.js",
         "statements.js", "terms.js", "types.js",
     ],

@@ -124,7 +124,33 @@ export interface PropertyTypes {
   example: string | null;
 }
 
+export type ChangedValue = { term: Term; label: string | null } | { node: [string, ChangedValue][] };
+
+export interface ChangedResource {
+  uri: string;
+  label: string | null;
+  properties: { property: string; old: ChangedValue[]; new: ChangedValue[] }[];
+}
+
+export interface Change {
+  time: string;
+  graph: string;
+  label: string | null;
+  kind: "added" | "changed" | "removed";
+  added: number;
+  removed: number;
+  resources: ChangedResource[];
+  truncated: boolean;
+}
+
+export interface RecentChanges {
+  changes: Change[];
+  next: number | null;
+  begins_at: string | null;
+}
+
 export interface Views {
+  "recent-changes": RecentChanges;
   prefixes: Record<string, string>;
   overview: Overview;
   resource: Resource;

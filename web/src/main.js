@@ -1,6 +1,7 @@
 // Starts the page, and shows the view that the address names.
 
 import { chooseDataset, dataset, get } from "./api.js";
+import { changesView } from "./changes.js";
 import { byId, h, problem } from "./dom.js";
 import { documentsView, failuresView } from "./lists.js";
 import { prefixes } from "./names.js";
@@ -24,6 +25,7 @@ const VIEWS = new Map([
   ["failures", failuresView],
   ["query", queryView],
   ["types", typesView],
+  ["changes", changesView],
   ["resource", resourceView],
 ]);
 

@@ -1,7 +1,8 @@
 // The view of one resource.
 
 import { get } from "./api.js";
-import { card, h } from "./dom.js";
+import { historyCard } from "./changes.js";
+import { card, h, problem } from "./dom.js";
 import { counted, relativeTime } from "./format.js";
 import { RDF_TYPE, isOnTheWeb, nickname } from "./names.js";
 import { neighbourhood } from "./neighbourhood.js";
@@ -104,6 +105,7 @@ export async function resourceView(parameters, signal) {
   /** @type {(group: Property) => boolean} */
   const hasOnlyLinks = ({ values }) =>
     values.every(({ term }) => term.type === "uri" && !resource.blank_nodes[term.value]);
+  const history = await historyCard(uri, signal).catch(problem);
   const picture = neighbourhood(resource);
   const described = subjects.map((iri) => link(iri, labels[iri] ?? nickname(iri), "chip"));
   const judged = `${has_more_findings ? "the first " : ""}${counted(findings.length, "statement")}`;
@@ -132,6 +134,7 @@ export async function resourceView(parameters, signal) {
     { class: "stack" },
     record && recordCard(record),
     cards.some(Boolean) ? cards : absent,
+    history,
   );
   return { title: label ?? nickname(uri), content: [heading(resource), body] };
 }
