@@ -10,6 +10,7 @@ from pathlib import Path
 import cluster
 import crawls
 import daemon
+import feeds
 import history
 import internals
 import politeness
@@ -35,6 +36,7 @@ SCENARIOS: list[Callable[[Bench], None]] = [
     crawls.script,
     crawls.dump,
     crawls.blanks,
+    feeds.feeds,
     cluster.workers,
     cluster.database,
     cluster.gaps,

@@ -17,6 +17,8 @@ RATIOS = [
     ("grouping then", "grouping now", "ms CLI", "at most 2"),
     ("look-up then", "look-up now", "ms p50", "at most 2"),
     ("grouping then", "grouping now", "ms p50", "at most 2"),
+    ("ldes-client", "stream", "s", "at least 3"),
+    ("ten times the members", "stream", "s", "at most 12"),
     ("script", "plan", "s", "at most 1.5"),
 ]
 

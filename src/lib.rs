@@ -16,6 +16,7 @@ mod ledger;
 mod memory;
 mod mend;
 mod namespaces;
+mod paging;
 mod path;
 mod plan;
 mod prefixes;

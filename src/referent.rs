@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ledger::{Ledger, Redirect};
 use crate::store::{self, Snapshot};
-use crate::uri::{other_spellings, wire_url, without_fragment};
+use crate::uri::{other_spellings, without_fragment};
 
 const PRIMARY_TOPIC: NamedNodeRef = NamedNodeRef::new_unchecked("http://xmlns.com/foaf/0.1/primaryTopic");
 const IS_PRIMARY_TOPIC_OF: NamedNodeRef =
@@ -83,7 +83,7 @@ pub fn stored_referent(
     snapshot: &dyn Snapshot,
     iri: &str,
 ) -> anyhow::Result<Option<String>> {
-    for uri in wire_url(iri).map_or(Ok(Vec::new()), |url| ledger.uris_at(&url))? {
+    for uri in ledger.uris_named(iri)? {
         let Some(graph) = ledger.document_of(&uri)?.and_then(|document| document.graph) else { continue };
         for name in [iri.to_owned()].into_iter().chain(other_names(iri, &uri.redirects)) {
             let triples = sample(snapshot, &graph, &name)?;

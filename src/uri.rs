@@ -1,5 +1,6 @@
 //! The two forms of a name: the IRI as the data spells it, and the URL that goes on the wire.
 
+use std::path::Path;
 use std::sync::LazyLock;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
@@ -8,6 +9,9 @@ use url::{Position, Url};
 
 /// IRIs longer than this are never fetched. Servers refuse them, and only crawler traps make them.
 pub const MAX_LENGTH: usize = 2048;
+
+/// What stands for the host of a local file. No real host has a space in its name.
+pub const LOCAL_HOST: &str = "local files";
 
 pub fn without_fragment(iri: &str) -> &str {
     iri.split_once('#').map_or(iri, |(document, _)| document)
@@ -30,8 +34,26 @@ pub fn wire_url(iri: &str) -> Option<Url> {
     (url.as_str().len().max(iri.len()) <= MAX_LENGTH).then_some(url)
 }
 
+pub fn is_local(iri: &str) -> bool {
+    iri.starts_with("file:///")
+}
+
+/// [`wire_url`], or the URL of a local file. It is only for what the user has named, and never for crawled text.
+pub fn web_or_file_url(iri: &str) -> Option<Url> {
+    if is_local(iri) { Url::parse(iri).ok().filter(|_| iri.len() <= MAX_LENGTH) } else { wire_url(iri) }
+}
+
+/// The `file:` URL of an absolute path.
+pub fn file_iri(path: &Path) -> Option<String> {
+    let url = Url::from_file_path(path).ok()?;
+    web_or_file_url(&valid_iri(url.as_str(), &url)).map(String::from)
+}
+
 /// The unit of politeness: the host's name, with its port unless that is the scheme's default.
 pub fn host_of(url: &Url) -> &str {
+    if url.scheme() == "file" {
+        return LOCAL_HOST;
+    }
     &url[Position::BeforeHost..Position::AfterPort]
 }
 

@@ -189,7 +189,7 @@ pub struct Output {
 
 #[derive(Debug, Args)]
 pub struct Crawl {
-    /// Plans, scripts (.lds), URIs, or files of URIs (.txt, .csv, .tsv, .xlsx)
+    /// Plans, scripts (.lds), URIs, files of URIs (.txt, .csv, .tsv, .xlsx), or RDF files and folders of them
     #[arg(required = true, value_name = "PLAN|SCRIPT|URI")]
     pub targets: Vec<String>,
     /// Follow links this far from a seed: a number, or "unlimited"

@@ -24,6 +24,7 @@ fn describe(plan: &Plan, out: &mut dyn Write) -> anyhow::Result<()> {
         (&plan.seeds, "seed"),
         (&plan.sitemaps, "sitemap"),
         (&plan.dumps, "dump"),
+        (&plan.feeds, "feed"),
         (&plan.endpoints, "endpoint"),
     ];
     let starts = starts

@@ -143,6 +143,7 @@ impl Summary {
             .chain(limit)
             .chain(pauses)
             .chain(unmentioned(&tally.unmentioned))
+            .chain(tally.notes.iter().map(|note| inert(note).into_owned()))
             .collect()
     }
 }

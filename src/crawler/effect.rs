@@ -96,6 +96,16 @@ pub enum Effect {
         at: Timestamp,
         horizon: Timestamp,
     },
+    /// A feed has new entries or has changed some, or a plan's limits have kept some out.
+    Entries {
+        feed: DocumentId,
+        is_held_back: bool,
+    },
+    /// A plan reaches entries whose graphs were removed since this batch of their feed delivered them.
+    EntriesLost {
+        feed: DocumentId,
+        batch: Timestamp,
+    },
 
     /// A plan is to fetch a term's document, for its range. In its tier the shallowest goes first.
     LookUp {

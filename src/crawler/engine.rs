@@ -100,6 +100,7 @@ impl Engine {
             .for_each(|(host, until)| hosts.pause(&host, until, now));
         engine.cx.ledger.retry_failures(LOCAL_CAUSE)?;
         engine.cx.ledger.begin_history(now)?;
+        engine.cx.ledger.look_at_local_files()?;
         Team::take_over(&engine.cx)?;
         engine.route()?;
         engine.load_plans()?;
@@ -119,6 +120,7 @@ impl Engine {
         self.visits.cancel(&self.cx, |plan, _| Ok(registered.iter().any(|&(id, _)| id == plan)))?;
         self.visits.forget_dead_ends();
         self.outbox.on_new_plans();
+        catalogue::resume_held_back(&self.cx)?;
         self.types.reload(&self.cx)?;
         self.route()?;
         let (cx, environment, mut earlier) = (&self.cx, &self.job.environment, mem::take(&mut self.runs));
@@ -152,7 +154,7 @@ impl Engine {
                 self.visits.len() > 0,
             );
         }
-        self.catalogue.turn(&self.cx)?;
+        self.catalogue.turn(&self.cx, &self.outbox)?;
         let mut has_more =
             self.types.turn(&self.cx, self.visits.len() == 0 && !self.cx.ledger.is_shared())?;
         has_more |= self.outbox.turn(&self.cx)?;
@@ -287,6 +289,7 @@ impl Engine {
                 Effect::Declared(uri) => types.learn_from(cx, &uri)?,
                 Effect::Modified { uri, at, horizon } => catalogue.note_modification(cx, uri, at, horizon)?,
                 Effect::PatternFailed { host, folder } => catalogue.recheck_guesses(cx, host, &folder)?,
+                Effect::EntriesLost { feed, batch } => catalogue::rewind(cx, feed, batch)?,
                 Effect::LinksWait { plan, uri, properties } => types.hurry(cx, plan, uri, &properties)?,
                 Effect::ScopeComplete { plan, removes_unreached } => {
                     visits.cancel(cx, |_, uri| Ok(!cx.ledger.plans_reaching(uri.id)?.is_empty()))?;
@@ -309,6 +312,7 @@ impl Engine {
                 Effect::Visited { .. }
                 | Effect::Relinked { .. }
                 | Effect::LinksChanged(_)
+                | Effect::Entries { .. }
                 | Effect::Due(_)
                 | Effect::Paused { .. }
                 | Effect::LookUp { .. }

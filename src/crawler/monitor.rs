@@ -10,6 +10,7 @@ use crate::time::Timestamp;
 
 /// An engine that has not turned for this long is taken to be stuck.
 const SILENCE_LIMIT: Duration = Duration::from_secs(120);
+const MAX_NOTES: usize = 20;
 
 /// Documents are data, and do not include the vocabularies that were only looked up.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -37,6 +38,8 @@ pub struct Tally {
     pub unmatched: Vec<String>,
     /// Seeds that their own documents never mention.
     pub unmentioned: Vec<String>,
+    /// The first few warnings about sources, and advice on them.
+    pub notes: Vec<String>,
     #[serde(skip)]
     pub visiting: u64,
 }
@@ -66,6 +69,7 @@ impl Tally {
             local_fault: self.local_fault.or_else(|| other.local_fault.clone()),
             unmatched: [self.unmatched, other.unmatched.clone()].concat(),
             unmentioned: [self.unmentioned, other.unmentioned.clone()].concat(),
+            notes: [self.notes, other.notes.clone()].concat(),
             visiting: self.visiting + other.visiting,
         }
     }
@@ -104,6 +108,20 @@ impl Default for Monitor {
 impl Monitor {
     pub fn tally(&self) -> MutexGuard<'_, Tally> {
         self.tally.lock()
+    }
+
+    /// Says in the log, and in the summary, that the copy may lack something.
+    pub fn warn(&self, note: String) {
+        tracing::warn!("{}", crate::terminal::inert(&note));
+        self.note(note);
+    }
+
+    /// Adds a sentence to the summary.
+    pub fn note(&self, note: String) {
+        let notes = &mut self.tally().notes;
+        if notes.len() < MAX_NOTES && !notes.contains(&note) {
+            notes.push(note);
+        }
     }
 
     /// Shows that the engine is alive, and returns whether it should go on.

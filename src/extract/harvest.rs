@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::io;
 
-use oxrdf::{BlankNode, Triple};
+use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Triple};
 
 use super::error::{ExtractError, Result, clip};
 use super::media::Syntax;
@@ -51,6 +51,8 @@ pub struct Harvest<'a> {
     pub context_work: usize,
     /// The remote contexts that were named, toward `limits::CONTEXTS`.
     pub remote_contexts: HashSet<String>,
+    /// As in [`Extracted`]. A stream has none.
+    graphs: Vec<(usize, Option<NamedOrBlankNode>)>,
     sink: Option<Sink<'a>>,
     committed: usize,
     /// Since the last commit, which bounds the memory.
@@ -106,6 +108,20 @@ impl<'a> Harvest<'a> {
         Ok(())
     }
 
+    /// [`Self::push`], for a syntax that has graphs.
+    pub fn push_in(&mut self, graph: GraphName, triple: Triple) -> Result<()> {
+        let graph = match graph {
+            GraphName::NamedNode(name) if self.sink.is_none() => Some(name.into()),
+            GraphName::BlankNode(name) if self.sink.is_none() => Some(name.into()),
+            _ => None,
+        };
+        if self.graphs.last().and_then(|(_, current)| current.as_ref()) != graph.as_ref() {
+            self.spend(graph.as_ref().map_or(0, terms::node_size))?;
+            self.graphs.push((self.triples.len(), graph));
+        }
+        self.push(triple)
+    }
+
     /// Counts a bad statement. Only the first is described.
     pub fn skip<D: Display>(&mut self, describe: impl FnOnce() -> D) -> Result<()> {
         self.syntax_errors = self.syntax_errors.saturating_add(1);
@@ -132,6 +148,7 @@ impl<'a> Harvest<'a> {
     /// Takes back what was pushed since `mark` and is not yet committed. Its cost stays spent.
     pub fn roll_back(&mut self, mark: Mark) {
         self.triples.truncate(mark.triples.saturating_sub(self.committed));
+        self.graphs.truncate(self.graphs.partition_point(|(first, _)| *first < self.triples.len()));
     }
 
     /// Rolls back, and forgets the bad statements too.
@@ -207,8 +224,16 @@ impl<'a> Harvest<'a> {
 
     pub fn finish(self, syntax: Syntax) -> Extracted {
         let gap = self.gap();
-        let Self { triples, syntax_errors, first_error, .. } = self;
-        Extracted { triples, syntax_errors, first_error, syntax: syntax.name(), gap, alternates: Vec::new() }
+        let Self { triples, graphs, syntax_errors, first_error, .. } = self;
+        Extracted {
+            triples,
+            graphs,
+            syntax_errors,
+            first_error,
+            syntax: syntax.name(),
+            gap,
+            alternates: Vec::new(),
+        }
     }
 }
 

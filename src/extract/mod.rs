@@ -8,6 +8,7 @@ mod compression;
 mod context;
 pub mod dump;
 mod error;
+pub mod feed;
 mod harvest;
 mod html;
 mod jsonld;
@@ -23,7 +24,7 @@ mod turtle;
 mod wrapper;
 mod xml;
 
-use oxrdf::Triple;
+use oxrdf::{NamedOrBlankNode, Triple};
 
 pub use self::context::{ContextAnswer, find_context};
 pub use self::error::ExtractError;
@@ -54,6 +55,8 @@ impl Document<'_> {
 #[derive(Debug, Default)]
 pub struct Extracted {
     pub triples: Vec<Triple>,
+    /// Each place among the triples at which the graph changes. `None` is the default graph, in which they begin.
+    pub graphs: Vec<(usize, Option<NamedOrBlankNode>)>,
     /// How many bad statements were skipped.
     pub syntax_errors: u32,
     pub first_error: Option<String>,

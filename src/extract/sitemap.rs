@@ -209,7 +209,7 @@ fn absolute(location: &str, base: Option<&Url>) -> Option<String> {
 }
 
 /// A W3C date and time at any precision, or one as RSS writes it. With no zone it is taken for UTC.
-fn parse_time(text: &str) -> Option<Timestamp> {
+pub(super) fn parse_time(text: &str) -> Option<Timestamp> {
     if let Ok(time) = DateTime::parse_from_rfc2822(text) {
         return Some(Timestamp(time.timestamp_millis()));
     }

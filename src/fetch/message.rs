@@ -20,6 +20,9 @@ pub enum Accept {
     JsonLdContext,
     Json,
     SparqlResults,
+    /// RDF with its graphs, or whatever else a feed is in.
+    Feed,
+    Activities,
     Any,
 }
 
@@ -40,6 +43,11 @@ impl Accept {
             Self::SparqlResults => {
                 "application/sparql-results+json, application/sparql-results+xml;q=0.9, */*;q=0.1"
             }
+            Self::Feed => {
+                "application/trig, application/n-quads;q=0.9, application/ld+json;q=0.8, text/turtle;q=0.7, \
+                 application/activity+json;q=0.6, application/rdf+xml;q=0.5, */*;q=0.1"
+            }
+            Self::Activities => "application/ld+json, application/activity+json, application/json, */*;q=0.1",
             Self::Any => "*/*",
         }
     }

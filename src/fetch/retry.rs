@@ -17,7 +17,7 @@ const LONGEST_PAUSE: Duration = Duration::from_hours(24);
 pub fn is_deserved(outcome: &Result<Response, FetchError>) -> bool {
     use FetchError::{Connect, CutOff, Protocol, Timeout};
     match outcome {
-        Ok(response) => matches!(response.status.as_u16(), 408 | 429 | 500 | 502 | 503 | 504),
+        Ok(response) => matches!(response.status.as_u16(), 408 | 425 | 429 | 500 | 502 | 503 | 504),
         Err(error) => matches!(error, Connect { .. } | Timeout(_) | Protocol(_) | CutOff),
     }
 }

@@ -4,6 +4,7 @@ use oxrdf::Triple;
 use oxrdf::vocab::rdf;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::paging;
 use crate::plan::Follow;
 use crate::referent::ends;
 use crate::skolem::is_skolem;
@@ -30,7 +31,11 @@ pub fn links<'a>(follow: &'a Follow, triples: &'a [&'a Triple]) -> impl Iterator
             Some(Link { iri, triple, is_wanted: may_leave && (any_property || is_named) })
         };
         let is_forward = follow.forward.contains(property);
-        let target = object.filter(|_| is_forward || triple.predicate != rdf::TYPE);
+        let target = if is_forward {
+            paging::target(triple)
+        } else {
+            object.filter(|_| triple.predicate != rdf::TYPE)
+        };
         [link(object, subject, follow.backward.contains(property)), link(subject, target, is_forward)]
             .into_iter()
             .flatten()

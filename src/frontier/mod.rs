@@ -60,6 +60,8 @@ pub struct Frontier {
     due_if_fetched_before: Timestamp,
     lanes: Lanes,
     quota: Option<Quota>,
+    /// The feeds whose entries the limits keep out.
+    held_back: FxHashSet<UriId>,
     /// The URIs that were handed out, each with its host and whether it counts towards the quota.
     out: FxHashMap<UriId, (HostId, bool)>,
     /// URIs that are due, and that another plan is visiting.
@@ -81,6 +83,7 @@ impl Frontier {
             due_if_fetched_before: Timestamp::default(),
             lanes: Lanes::default(),
             quota: None,
+            held_back: FxHashSet::default(),
             out: FxHashMap::default(),
             taken: FxHashSet::default(),
             held_hosts: 0,
@@ -94,6 +97,7 @@ impl Frontier {
     /// Goes on under another version of the plan. The URIs that are out stay so.
     pub fn reopen(mut self, ledger: &Ledger, plan: Arc<Plan>) -> Result<Self> {
         self.quota = Quota::new(&plan.limits);
+        self.held_back.clear();
         self.plan = plan;
         self.reread(ledger).map(|()| self)
     }
@@ -124,11 +128,16 @@ impl Frontier {
     /// Brings a URI into scope, or nearer to the seeds. Returns `None` for one that cannot be fetched.
     pub fn offer(&mut self, ledger: &Ledger, lead: Lead) -> Result<Option<UriRecord>> {
         let iri = without_fragment(lead.iri);
-        let Some(url) = wire_url(iri) else { return Ok(None) };
-        let mut uri = ledger.ensure_uri(&url, iri, lead.role)?;
+        let Some(url) = lead.role.url_of(iri) else { return Ok(None) };
+        self.offer_record(ledger, ledger.ensure_uri(&url, iri, lead.role)?, lead).map(Some)
+    }
+
+    /// [`Self::offer`], for a URI that has its record.
+    pub fn offer_record(&mut self, ledger: &Ledger, mut uri: UriRecord, lead: Lead) -> Result<UriRecord> {
+        let iri = without_fragment(lead.iri);
         let old = ledger.queue_entry(self.id, uri.id)?;
         if old.is_none() {
-            self.admit(ledger, &mut uri, &url)?;
+            self.admit(ledger, &mut uri)?;
         }
         let mut entry = old.clone().unwrap_or(QueueEntry {
             uri: uri.id,
@@ -147,7 +156,10 @@ impl Frontier {
         for walk in lead.walks {
             reaches_further |= entry.walks.insert(walk);
         }
-        if reaches_further && uri.document.is_some() {
+        // Entries come by the million, and most plans follow no link from them.
+        let is_a_leaf =
+            lead.role == Role::Entry && self.plan.follow.depth == Some(0) && entry.walks.is_empty();
+        if reaches_further && uri.document.is_some() && !is_a_leaf {
             entry.expansion = Expansion::Due;
             self.has_work_to_expand = true;
         }
@@ -158,11 +170,11 @@ impl Frontier {
         if lead.role == Role::Resource {
             self.queued.insert(iri.into(), (uri.id, entry.depth), CACHE_ENTRY_SIZE + iri.len());
         }
-        Ok(Some(uri))
+        Ok(uri)
     }
 
     /// Puts a URI that is new to this plan under the plan's terms.
-    fn admit(&mut self, ledger: &Ledger, uri: &mut UriRecord, url: &url::Url) -> Result<()> {
+    fn admit(&mut self, ledger: &Ledger, uri: &mut UriRecord) -> Result<()> {
         let retention = match uri.retention {
             _ if self.plan.is_ad_hoc && uri.role.is_data() => Retention::Pinned,
             Retention::Pinned => Retention::Pinned,
@@ -177,8 +189,8 @@ impl Frontier {
         }
         if let Some((fetched_at, next_visit)) = uri.fetched_at.zip(uri.next_visit) {
             let fetch = &self.plan.fetch;
-            let has_a_key =
-                fetch.has_headers_for(url) || (uri.state == State::Failed && !fetch.headers.is_empty());
+            let has_a_key = wire_url(&uri.url).is_some_and(|url| fetch.has_headers_for(&url))
+                || (uri.state == State::Failed && !fetch.headers.is_empty());
             // One that is blocked was never asked for, and the rules that blocked it may be what changed.
             let is_due = uri.state == State::Blocked
                 || fetched_at < self.refreshed_at.max(self.due_if_fetched_before)
@@ -238,7 +250,7 @@ impl Frontier {
 
     /// Hands out one URI, in or out of turn, unless its host has no connection to spare or is another worker's.
     pub fn hand_out(&mut self, ledger: &Ledger, uri: &UriRecord) -> Result<bool> {
-        let Some(url) = wire_url(&uri.url) else { return Ok(false) };
+        let Some(url) = uri.role.url_of(&uri.url) else { return Ok(false) };
         let connections = self.plan.fetch.connections_for(host_of(&url));
         let lane = self.lanes.lane(uri.host);
         if lane.active >= connections || !ledger.begin_visit(uri.host)? {
@@ -341,8 +353,16 @@ impl Frontier {
         self.lanes.next_resumption()
     }
 
+    pub fn note_limit(&mut self, feed: UriId, is_held_back: bool) {
+        if is_held_back {
+            self.held_back.insert(feed)
+        } else {
+            self.held_back.remove(&feed)
+        };
+    }
+
     pub fn has_reached_a_limit(&self) -> bool {
-        self.quota.as_ref().is_some_and(Quota::is_reached)
+        !self.held_back.is_empty() || self.quota.as_ref().is_some_and(Quota::is_reached)
     }
 }
 
@@ -360,6 +380,6 @@ fn count_new_visits(
 }
 
 fn owns_a_document(ledger: &Ledger, uri: &UriRecord) -> Result<bool> {
-    Ok(uri.role == Role::Resource
+    Ok(matches!(uri.role, Role::Resource | Role::Entry)
         && ledger.document_of(uri)?.is_some_and(|document| document.owner == uri.id))
 }

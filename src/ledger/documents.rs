@@ -268,7 +268,7 @@ impl Ledger {
     /// Deletes a document with all that hangs on it, but for its counts of shapes and its URIs.
     pub fn delete_document(&self, id: DocumentId) -> Result<()> {
         self.clear_graph_records(id)?;
-        self.delete_from(&["declarations", "listings"], id)?;
+        self.delete_from(&["declarations", "listings", "entries", "feeds"], id)?;
         self.execute("DELETE FROM documents WHERE id = ?1", &[&id]).map(drop)
     }
 

@@ -6,6 +6,7 @@ mod changes;
 #[cfg(test)]
 mod conformance;
 mod documents;
+mod feeds;
 mod findings;
 mod format;
 mod health;
@@ -33,6 +34,7 @@ use std::path::Path;
 
 pub use changes::{ChangeKind, ChangeRecord, Cursor, Line, OpenChange, Sign, USUAL_HISTORY};
 pub use documents::{Document, Headers, Listed};
+pub use feeds::{EntryRecord, FeedRecord, Progress};
 pub use findings::{Finding, Ruling};
 pub use format::Format;
 pub use health::{FailingHost, PlanTotals};

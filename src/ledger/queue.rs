@@ -15,6 +15,8 @@ coded_enum! {
         Support = 0,
         New = 1,
         Stored = 2,
+        /// The entries of feeds, which the limits count, and which are never due.
+        Delivered = 3,
     }
 }
 
@@ -182,7 +184,7 @@ impl Ledger {
     pub fn documents_by_host(&self, plan: PlanId) -> Result<Vec<(HostId, u64)>> {
         self.pairs(
             "SELECT host, COUNT(*) FROM documents JOIN queue ON uri = owner
-             WHERE plan = ?1 AND tier = ?2 GROUP BY host",
+             WHERE plan = ?1 AND tier >= ?2 GROUP BY host",
             &[&plan, &Tier::Stored],
         )
     }
@@ -192,8 +194,8 @@ impl Ledger {
         self.rows(
             "SELECT hosts.name, COUNT(*), COUNT(uris.id) FROM queue JOIN hosts ON hosts.id = queue.host
              LEFT JOIN uris ON tier = ?3 AND uris.id = uri AND role = ?4
-             WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND due <= ?2 GROUP BY hosts.name",
-            &[&plan, &horizon, &Tier::Support, &Role::Vocabulary],
+             WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND due <= ?2 AND tier < ?5 GROUP BY hosts.name",
+            &[&plan, &horizon, &Tier::Support, &Role::Vocabulary, &Tier::Delivered],
             |row| Ok((row.take()?, row.take()?, row.take()?)),
         )
     }
@@ -203,10 +205,10 @@ impl Ledger {
     pub fn best_starting_point(&self, plan: &str) -> Result<Option<UriRecord>> {
         let id = self.value(
             "SELECT uri FROM queue JOIN uris ON id = uri
-             WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND role <= ?2 AND (depth = 0 OR role <> ?3)
+             WHERE plan = (SELECT id FROM plans WHERE name = ?1) AND role <= ?2 AND role <> ?6 AND (depth = 0 OR role <> ?3)
                AND NOT (state = ?4 AND (role = ?2 OR document IN (SELECT document FROM listings)))
              ORDER BY state = ?4 DESC, state = ?5, uri LIMIT 1",
-            &[&plan, &Role::Sitemap, &Role::Resource, &State::Stored, &State::Queued],
+            &[&plan, &Role::Sitemap, &Role::Resource, &State::Stored, &State::Queued, &Role::Entry],
         );
         id?.map_or(Ok(None), |id| self.uri(id))
     }

@@ -57,6 +57,9 @@ pub struct Edge {
 pub struct Leads {
     pub links: LinkDepth,
     pub edges: BTreeSet<Edge>,
+    /// For a feed: its document, and the batch up to which its entries are in the queue.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub entries: Option<(DocumentId, i64)>,
 }
 
 /// Holds for a row of `uris` that keeps its document from being pruned.

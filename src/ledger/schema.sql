@@ -173,6 +173,28 @@ CREATE TABLE listings (         -- what a sitemap or a dataset description lists
 );
 CREATE INDEX listings_with_superseded ON listings (document) WHERE has_superseded = 1;
 
+CREATE TABLE feeds (            -- how far a feed or a paged collection has been read
+    document     BIGINT PRIMARY KEY,
+    read_to      TEXT,          -- the cursor after its last batch
+    generation   BIGINT NOT NULL,
+    batch        BIGINT NOT NULL,
+    progress     TEXT NOT NULL,
+    stored_to    TEXT,          -- the cursor after the last batch whose graphs are all in the store
+    stored_batch BIGINT NOT NULL DEFAULT 0
+);
+
+CREATE TABLE entries (          -- a feed's latest word on each thing that it delivers or announces
+    url          TEXT NOT NULL,
+    role         BIGINT NOT NULL,
+    document     BIGINT NOT NULL,   -- the feed
+    spelling     TEXT,
+    version      TEXT NOT NULL,
+    is_withdrawn BIGINT NOT NULL,
+    batch        BIGINT NOT NULL,
+    PRIMARY KEY (url, role, document)
+) WITHOUT ROWID;
+CREATE INDEX entries_by_batch ON entries (document, batch);
+
 CREATE TABLE additions (        -- statements that joined a document after its first version
     document BIGINT NOT NULL,
     triple   BIGINT NOT NULL,

@@ -8,13 +8,18 @@ use super::{DocumentId, HostId, Ledger, LedgerError, PlanId, Result, Tier, UriId
 use crate::publishers;
 use crate::store::Aliases;
 use crate::time::Timestamp;
-use crate::uri::{host_of, wire_url};
+use crate::uri::{LOCAL_HOST, host_of, web_or_file_url, wire_url};
 
 coded_enum! {
     /// What a URI is fetched for. One URL has a record for each of its roles.
+    ///
+    /// Statements tell the roles that a plan reaches from the look-ups by their codes, which end at `Sitemap`'s.
     #[derive(Default, Serialize)]
     #[serde(rename_all = "lowercase")]
     Role {
+        /// A graph that a feed delivers. Its key is its IRI as it stands, of any scheme, and it is never visited.
+        Entry = -2,
+        Feed = -1,
         #[default]
         Resource = 0,
         Dump = 1,
@@ -30,7 +35,7 @@ coded_enum! {
 impl Role {
     /// Whether what it leads to is stored as a graph.
     pub fn is_data(self) -> bool {
-        matches!(self, Self::Resource | Self::Dump | Self::Endpoint)
+        matches!(self, Self::Resource | Self::Dump | Self::Endpoint | Self::Entry)
     }
 
     /// A URL has one document. Where it has several roles, it is read in the one of highest precedence.
@@ -38,9 +43,10 @@ impl Role {
         match self {
             Self::Vocabulary | Self::Ontology => 0,
             Self::Resource => 1,
-            Self::Sitemap => 2,
+            Self::Sitemap | Self::Entry => 2,
             Self::Dump => 3,
             Self::Endpoint => 4,
+            Self::Feed => 5,
         }
     }
 
@@ -49,8 +55,15 @@ impl Role {
         matches!(self, Self::Vocabulary | Self::Ontology)
     }
 
+    /// The URL of an IRI in this role. Only a dump can be a local file.
+    pub fn url_of(self, iri: &str) -> Option<Url> {
+        if self == Self::Dump { web_or_file_url(iri) } else { wire_url(iri) }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
+            Self::Entry => "entry",
+            Self::Feed => "feed",
             Self::Resource => "resource",
             Self::Dump => "dump",
             Self::Endpoint => "endpoint",
@@ -182,6 +195,7 @@ impl UriRecord {
         match (self.role, self.document) {
             (Role::Resource, None) => Tier::New,
             (Role::Resource, Some(_)) => Tier::Stored,
+            (Role::Entry, _) => Tier::Delivered,
             _ => Tier::Support,
         }
     }
@@ -234,7 +248,21 @@ impl Ledger {
     }
 
     pub fn find_uri(&self, url: &Url, role: Role) -> Result<Option<UriRecord>> {
-        self.row(select_uris!("WHERE url = ?1 AND role = ?2"), &[&url.as_str(), &role], read_uri)
+        self.uri_at(url.as_str(), role)
+    }
+
+    pub fn uri_at(&self, url: &str, role: Role) -> Result<Option<UriRecord>> {
+        self.row(select_uris!("WHERE url = ?1 AND role = ?2"), &[&url, &role], read_uri)
+    }
+
+    /// The records that a user may mean by an IRI: a feed's entry, or else those of its URL.
+    pub fn uris_named(&self, iri: &str) -> Result<Vec<UriRecord>> {
+        let mut records = web_or_file_url(iri).map_or(Ok(Vec::new()), |url| self.uris_at(&url))?;
+        if let Some(entry) = self.uri_at(iri, Role::Entry)?.filter(|entry| entry.document.is_some()) {
+            records.retain(|other| other.url == entry.url && other.id != entry.id);
+            records.insert(0, entry);
+        }
+        Ok(records)
     }
 
     /// The records of a URL in all its roles: those that a plan reaches first, and of those, data.
@@ -286,13 +314,21 @@ impl Ledger {
         if let Some(record) = self.find_uri(url, role)? {
             return Ok(record);
         }
-        let host = self.ensure_host(host_of(url))?;
-        let spelling = (iri != url.as_str()).then_some(iri);
+        self.add_uri(url.as_str(), iri, role, self.ensure_host(host_of(url))?)
+    }
+
+    /// An entry counts as being on the host of its feed.
+    pub fn ensure_entry_uri(&self, iri: &str, host: HostId) -> Result<UriRecord> {
+        self.uri_at(iri, Role::Entry)?.map_or_else(|| self.add_uri(iri, iri, Role::Entry, host), Ok)
+    }
+
+    fn add_uri(&self, url: &str, iri: &str, role: Role, host: HostId) -> Result<UriRecord> {
+        let spelling = (iri != url).then_some(iri);
         self.execute(
             "INSERT INTO uris (url, role, spelling, host) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
-            &[&url.as_str(), &role, &spelling, &host],
+            &[&url, &role, &spelling, &host],
         )?;
-        self.find_uri(url, role)?.ok_or(LedgerError::Corrupt("URI"))
+        self.uri_at(url, role)?.ok_or(LedgerError::Corrupt("URI"))
     }
 
     /// The URIs that a plan has dropped, and whose documents are still wanted through others.
@@ -321,6 +357,18 @@ impl Ledger {
             &[&cause],
         )?;
         self.execute("UPDATE uris SET next_visit = NULL WHERE cause = ?1", &[&cause]).map(drop)
+    }
+
+    /// Makes local files due, since it costs nothing to look whether they have changed.
+    pub fn look_at_local_files(&self) -> Result<()> {
+        let Some(host) = self.value::<HostId>("SELECT id FROM hosts WHERE name = ?1", &[&LOCAL_HOST])? else {
+            return Ok(());
+        };
+        let sql =
+            "UPDATE documents SET next_visit = 0 WHERE id IN (SELECT document FROM uris WHERE host = ?1)";
+        self.execute(sql, &[&host])?;
+        self.execute("UPDATE queue SET due = depth WHERE host = ?1", &[&host])?;
+        self.execute("UPDATE uris SET next_visit = NULL WHERE host = ?1", &[&host]).map(drop)
     }
 
     /// Saves the outcome of a visit, and moves the URI to its next visit in the queue of every plan.
@@ -388,10 +436,10 @@ impl Ledger {
 impl Aliases for Ledger {
     fn graph_of(&self, iri: &str) -> Option<String> {
         let graph = self.value(
-            "SELECT graph FROM uris JOIN documents ON documents.id = uris.document
+            "SELECT graph FROM documents WHERE graph = ?2 UNION ALL SELECT graph FROM uris JOIN documents ON documents.id = uris.document
              WHERE uris.url = ?1 AND graph IS NOT NULL
              UNION ALL SELECT graph FROM documents WHERE url = ?1 AND graph IS NOT NULL LIMIT 1",
-            &[&wire_url(iri)?.as_str()],
+            &[&wire_url(iri)?.as_str(), &iri],
         );
         let graph =
             graph.inspect_err(|error| tracing::warn!(%error, "an alias could not be resolved")).ok()?;

@@ -9,7 +9,7 @@ mod tests;
 
 use std::sync::Arc;
 
-use oxrdf::{NamedOrBlankNode, Term, Triple};
+use oxrdf::{NamedOrBlankNode, Triple};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
@@ -121,11 +121,10 @@ impl Automaton {
     pub fn advance<'a>(&self, triples: &[&'a Triple], starts: &'a [Walk]) -> Vec<Vec<Walk>> {
         let mut edges: FxHashMap<(&str, bool), Vec<(&str, &str)>> = FxHashMap::default();
         for triple in triples {
-            if let (NamedOrBlankNode::NamedNode(subject), Term::NamedNode(object)) =
-                (&triple.subject, &triple.object)
+            if let (NamedOrBlankNode::NamedNode(subject), Some(object)) =
+                (&triple.subject, crate::paging::target(triple))
             {
-                let (subject, predicate, object) =
-                    (subject.as_str(), triple.predicate.as_str(), object.as_str());
+                let (subject, predicate) = (subject.as_str(), triple.predicate.as_str());
                 edges.entry((subject, false)).or_default().push((predicate, object));
                 edges.entry((object, true)).or_default().push((predicate, subject));
             }

@@ -257,9 +257,14 @@ impl<'a> Field<'a> {
         })
     }
 
-    /// The path of a file that exists, resolved against the plan's folder.
+    /// A path, resolved against the plan's folder.
+    pub fn path(self) -> Result<PathBuf, Diagnostic> {
+        Ok(self.document.folder.join(self.line_of_text()?))
+    }
+
+    /// The same for a file that exists.
     pub fn file(self) -> Result<PathBuf, Diagnostic> {
-        let path = self.document.folder.join(self.line_of_text()?);
+        let path = self.path()?;
         let problem = match path.metadata() {
             Ok(metadata) if !metadata.is_dir() => return Ok(path),
             Ok(_) => "it is a folder".to_owned(),

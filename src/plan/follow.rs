@@ -59,6 +59,12 @@ impl Follow {
         any_matches(&self.exclude, iri, url)
     }
 
+    /// [`Self::excludes`], for an IRI of any scheme.
+    pub fn excludes_name(&self, iri: &str) -> bool {
+        let as_a_url = || uri::wire_url(iri).is_some_and(|url| self.excludes(iri, &url));
+        !self.exclude.is_empty() && (self.exclude.iter().any(|regex| regex.is_match(iri)) || as_a_url())
+    }
+
     /// A text that changes whenever a rule does.
     pub fn fingerprint(&self) -> String {
         let Self { depth, forward, backward, classes, paths, hosts, include, exclude } = self;

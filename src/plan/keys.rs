@@ -18,6 +18,7 @@ pub const PLAN: Keys = Keys {
         "seed-files",
         "sitemaps",
         "dumps",
+        "feeds",
         "endpoints",
         "script",
         "schedule",

@@ -7,6 +7,7 @@ mod follow;
 mod iri;
 mod keys;
 mod limits;
+mod local;
 mod network;
 mod schedule;
 mod seeds;
@@ -25,6 +26,7 @@ use std::time::Duration;
 pub use dataset::DatasetName;
 pub use follow::Follow;
 pub use limits::Limits;
+pub use local::file_url;
 pub use schedule::Schedule;
 pub use seeds::{List, read as read_seeds};
 pub use text::read_text;
@@ -47,7 +49,9 @@ pub struct Plan {
     /// Distinct IRIs with their fragments, those of seed files included. Each has a [`crate::uri::wire_url`].
     pub seeds: Vec<String>,
     pub sitemaps: Vec<String>,
+    /// These alone may be `file:` URLs.
     pub dumps: Vec<String>,
+    pub feeds: Vec<String>,
     pub endpoints: Vec<String>,
     pub script: Option<Arc<Script>>,
     pub schedule: Option<Schedule>,
@@ -113,6 +117,13 @@ impl Plan {
         Ok(plan.finish())
     }
 
+    /// Adds local files or folders, by their [`file_url`]s.
+    #[must_use]
+    pub fn with_files(mut self, files: Vec<String>) -> Self {
+        self.dumps.extend(files);
+        self.finish()
+    }
+
     /// Loads the given files, and the `.yaml` and `.yml` files in the given folders.
     pub fn load_all(paths: &[PathBuf]) -> Result<Vec<Self>, Diagnostic> {
         let mut plans = Vec::new();
@@ -144,6 +155,7 @@ impl Plan {
             seeds: Vec::new(),
             sitemaps: Vec::new(),
             dumps: Vec::new(),
+            feeds: Vec::new(),
             endpoints: Vec::new(),
             script: None,
             schedule: None,
@@ -187,7 +199,8 @@ impl Plan {
         plan.set("namespaces", &mut self.namespaces, |field| iri::read_namespaces(field, prefixes))?;
         self.seeds = plan.list("seeds", web_iri)?;
         self.sitemaps = plan.list("sitemaps", web_iri)?;
-        self.dumps = plan.list("dumps", web_iri)?;
+        self.dumps = plan.list("dumps", |field| local::dump(field, prefixes))?;
+        self.feeds = plan.list("feeds", web_iri)?;
         self.endpoints = plan.list("endpoints", web_iri)?;
         self.schedule = Schedule::read(plan)?;
         self.follow = Follow::read(&plan.section(&keys::FOLLOW)?, prefixes, &self.namespaces)?;
@@ -220,7 +233,7 @@ impl Plan {
     }
 
     fn starts(&self) -> impl Iterator<Item = &String> {
-        [&self.seeds, &self.sitemaps, &self.dumps, &self.endpoints].into_iter().flatten()
+        [&self.seeds, &self.sitemaps, &self.dumps, &self.feeds, &self.endpoints].into_iter().flatten()
     }
 
     /// Drops repeated IRIs, and lets the address guard pass the hosts that the plan names itself.
@@ -232,7 +245,9 @@ impl Plan {
             }
         }
         self.seeds = seeds;
-        for iris in [&mut self.seeds, &mut self.sitemaps, &mut self.dumps, &mut self.endpoints] {
+        for iris in
+            [&mut self.seeds, &mut self.sitemaps, &mut self.dumps, &mut self.feeds, &mut self.endpoints]
+        {
             remove_repeats(iris);
         }
         let in_script = self.script.as_deref().map(Script::constant_iris).unwrap_or_default();
@@ -269,7 +284,7 @@ fn nothing_to_start_from(plan: &Section) -> Diagnostic {
         Some(file) => file.mistake(message, "this file holds no URI; write one a line"),
         None => plan.field().mistake(
             message,
-            "add `seeds: [URI]`, or one of `seed-files`, `sitemaps`, `dumps`, `endpoints` and `script`",
+            "add `seeds: [URI]`, or one of `seed-files`, `sitemaps`, `dumps`, `feeds`, `endpoints` and `script`",
         ),
     }
 }

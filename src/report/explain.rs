@@ -6,6 +6,7 @@ use std::fmt;
 use oxrdf::Triple;
 use serde::Serialize;
 
+use super::feeds::FeedState;
 use super::{show_term, show_triple};
 use crate::ledger::{
     Document, Finding, Ledger, Redirect, Result, Retention, Role, Ruling, Shortcut, State, UriRecord,
@@ -66,6 +67,8 @@ pub struct Explanation {
     pub rejected: Vec<Rejection>,
     pub repaired: Vec<Repair>,
     pub error: Option<String>,
+    /// For a feed or a paged collection.
+    pub feed: Option<FeedState>,
     #[serde(skip)]
     prefixes: Prefixes,
 }
@@ -95,11 +98,10 @@ fn n_triples<S: serde::Serializer>(triple: &Triple, serializer: S) -> Result<S::
 
 /// The record that speaks for an IRI, unless it was only met and no plan waits to fetch it.
 fn record_of(ledger: &Ledger, iri: &str) -> Result<Option<UriRecord>> {
-    let Some(url) = wire_url(iri) else { return Ok(None) };
-    let uri = match ledger.uris_at(&url)?.into_iter().next() {
-        Some(uri) => Some(uri),
+    let uri = match (ledger.uris_named(iri)?.into_iter().next(), wire_url(iri)) {
         // No link named it, but a redirect may have led there.
-        None => ledger.document_at(url.as_str())?.map_or(Ok(None), |document| ledger.uri(document.owner))?,
+        (None, Some(url)) => ledger.document_at(url.as_str())?.map_or(Ok(None), |it| ledger.uri(it.owner))?,
+        (uri, _) => uri,
     };
     match uri {
         Some(uri) if uri.state == State::Queued && ledger.queue_entries(uri.id)?.is_empty() => Ok(None),
@@ -166,6 +168,7 @@ impl Explanation {
         self.fetched_at = uri.fetched_at;
         self.next_visit = uri.planned_visit();
         self.is_pinned = uri.retention == Retention::Pinned;
+        self.feed = FeedState::of(ledger, uri)?;
         self.redirects.clone_from(&uri.redirects);
         self.error = uri.failure.as_ref().map(|failure| failure.message.clone());
         Ok(())
@@ -236,6 +239,8 @@ impl Explanation {
             })
         } else if self.error.is_some() && self.graph.is_some() {
             Some("The graph is that of the last visit that went well.")
+        } else if self.role == Some(Role::Entry) {
+            Some("A feed delivers it, so it is never fetched, and changes when the feed says so.")
         } else if matches!(self.role, Some(Role::Vocabulary | Role::Ontology)) && self.graph.is_none() {
             Some("It was looked up only for ranges, which `ldcrawl types` shows, and is not stored as data.")
         } else {
@@ -268,7 +273,9 @@ impl Explanation {
             ),
             (
                 "fetched as",
-                self.role.filter(|&role| role != Role::Resource).map(|role| role.name().to_owned()),
+                self.role
+                    .filter(|role| !matches!(role, Role::Resource | Role::Entry))
+                    .map(|role| role.name().to_owned()),
             ),
             ("plans", list(&self.plans)),
             ("depth", self.depth.map(|depth| depth.to_string())),
@@ -314,7 +321,14 @@ impl Explanation {
             ("next visit", time(self.next_visit)),
             ("next pass", time(self.next_pass)),
         ];
-        before.into_iter().chain(hops).chain(after).filter_map(|(name, value)| Some((name, value?))).collect()
+        let feed = self.feed.iter().flat_map(FeedState::facts).map(|(name, value)| (name, Some(value)));
+        before
+            .into_iter()
+            .chain(feed)
+            .chain(hops)
+            .chain(after)
+            .filter_map(|(name, value)| Some((name, value?)))
+            .collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod changes;
 mod explain;
+mod feeds;
 pub mod holes;
 mod json;
 mod labels;

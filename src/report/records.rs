@@ -52,8 +52,7 @@ impl Records<'_> {
     /// The record that a node belongs to. A URL with several roles is shown in its first.
     fn record_of(&self, node: &str) -> ledger::Result<Option<UriRecord>> {
         let iri = node.strip_prefix("urn:ldcrawl:part:").and_then(|rest| Some(rest.split_once(':')?.1));
-        let Some(url) = wire_url(iri.unwrap_or(node)) else { return Ok(None) };
-        Ok(self.0.uris_at(&url)?.into_iter().next())
+        Ok(self.0.uris_named(iri.unwrap_or(node))?.into_iter().next())
     }
 
     fn all_records(&self) -> impl Iterator<Item = ledger::Result<UriRecord>> {
@@ -64,7 +63,7 @@ impl Records<'_> {
             Some(page)
         });
         let is_shown = |uri: &UriRecord| {
-            uri.role == Role::Resource
+            uri.role == Role::Entry
                 || self.record_of(&uri.url).ok().flatten().is_none_or(|first| first.id == uri.id)
         };
         pages
@@ -169,7 +168,8 @@ fn term(namespace: &str, name: &str) -> NamedNode {
 }
 
 fn iri(spelling: &str) -> Option<NamedNode> {
-    wire_url(spelling).map(|url| NamedNode::new_unchecked(valid_iri(spelling, &url)))
+    let as_a_url = || wire_url(spelling).map(|url| NamedNode::new_unchecked(valid_iri(spelling, &url)));
+    NamedNode::new(spelling).ok().or_else(as_a_url)
 }
 
 fn integer(number: u64) -> Literal {

@@ -227,8 +227,8 @@ impl Side {
 
 impl Record {
     fn of(ledger: &Ledger, iri: &str) -> Result<Option<Self>> {
-        let Some(url) = wire_url(iri) else { return Ok(None) };
-        let uri = match (ledger.uris_at(&url)?.into_iter().next(), ledger.document_at(url.as_str())?) {
+        let at_url = wire_url(iri).map_or(Ok(None), |url| ledger.document_at(url.as_str()))?;
+        let uri = match (ledger.uris_named(iri)?.into_iter().next(), at_url) {
             (None, Some(redirected_to)) => ledger.uri(redirected_to.owner)?,
             (uri, _) => uri,
         };

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::feeds::FeedState;
 use crate::ledger::{FailingHost, Failures, HostTotals, Ledger, PlanState, Result, Role, Totals};
 use crate::plan::DatasetName;
 use crate::prefixes::Prefixes;
@@ -25,6 +26,8 @@ pub struct Status {
     pub passes: Vec<PlanState>,
     /// The processes at work on a ledger in PostgreSQL.
     pub workers: Vec<String>,
+    /// With the paged collections.
+    pub feeds: Vec<FeedState>,
     pub hosts: Vec<HostTotals>,
     pub failing_hosts: Vec<FailingHost>,
     pub failures: Vec<Failures>,
@@ -50,6 +53,7 @@ impl Status {
             passes: ledger.plan_states()?,
             failing_hosts: ledger.failing_hosts()?.into_iter().take(MAX_HOSTS).collect(),
             workers: ledger.workers()?,
+            feeds: FeedState::all(ledger)?,
             hosts: ledger.host_totals(Timestamp::now(), MAX_HOSTS)?,
             failures: ledger.failures(Timestamp::default())?,
             rejections: rejections.map(|(property, count)| Rejections { property, count }).collect(),
@@ -127,6 +131,13 @@ impl fmt::Display for Status {
         self.passes.iter().try_for_each(|plan| write_passes(f, plan))?;
         if !self.workers.is_empty() {
             writeln!(f, "Workers: {}.", self.workers.join(", "))?;
+        }
+        for feed in self.feeds.iter().take(SHOWN) {
+            writeln!(f, "\n{}", inert(&feed.uri))?;
+            feed.facts().try_for_each(|(name, value)| writeln!(f, "  {name:10} {}", inert(&value)))?;
+        }
+        if self.feeds.len() > SHOWN {
+            writeln!(f, "… and more, which --json lists")?;
         }
         let mut hosts = Table::new(["host", "stored", "queued", "failed", "blocked", "stale"]);
         for host in self.hosts.iter().take(SHOWN) {

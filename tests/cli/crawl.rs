@@ -28,11 +28,10 @@ fn a_file_of_uris_needs_no_plan_and_other_arguments_are_explained() {
     let t = Trial::new();
     t.web.turtle("a:x", "<> rdfs:label 'x' .");
     t.write("seeds.CSV", format!("name,uri\nx,{}\n", iri("a:x")));
-    t.write("data.ttl", "<s> <p> <o> .");
     for (target, part) in [
         ("a.example.org/x", "http://"),
         ("nowhere:Kazakhstan", "http://"),
-        ("data.ttl", "not a plan"),
+        ("missing.ttl", "neither a file nor a URI"),
         ("seed.csv", "seeds.CSV"),
         ("missing.yaml", "cannot read"),
     ] {

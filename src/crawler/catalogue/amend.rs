@@ -9,7 +9,7 @@ use crate::crawler::effect::{Context, Effect};
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
 use crate::home::control::{Amended, Amendment, Forgotten};
-use crate::ledger::{DocumentId, Ledger, PlanId, UriId};
+use crate::ledger::{DocumentId, Ledger, PlanId, Role, UriId};
 use crate::terminal::counted;
 use crate::uri::{valid_iri, wire_url};
 
@@ -120,10 +120,17 @@ impl Selection {
 
 fn at_uri(ledger: &Ledger, iri: &str) -> anyhow::Result<Selection> {
     let unknown = || Diagnostic::new(format!("nothing is known of {iri}"));
-    let url = wire_url(iri).ok_or_else(unknown)?;
-    let uris = ledger.uris_at(&url)?;
-    let at_url = ledger.document_at(url.as_str())?.map(|document| document.id);
-    let histories = with_history(ledger, [valid_iri(iri, &url), url.to_string()])?;
+    let mut uris = ledger.uris_named(iri)?;
+    let url = wire_url(iri).filter(|_| uris.first().is_none_or(|uri| uri.role != Role::Entry));
+    let names = url.iter().flat_map(|url| [valid_iri(iri, url), url.to_string()]);
+    let histories = with_history(ledger, names.chain([iri.to_owned()]))?;
+    let at_url = url.map_or(Ok(None), |url| ledger.document_at(url.as_str()))?.map(|document| document.id);
+    // What a feed has delivered goes with it.
+    if let Some(feed) = uris.iter().find(|uri| uri.role == Role::Feed).and_then(|uri| uri.document) {
+        for (entry, _) in ledger.entry_uris(feed, false)? {
+            uris.extend(ledger.uri(entry)?.filter(|uri| uri.role == Role::Entry));
+        }
+    }
     if uris.is_empty() && at_url.is_none() && histories.is_empty() {
         return Err(unknown().into());
     }

@@ -18,6 +18,12 @@ pub enum Start {
 pub fn start(ledger: &Ledger, uri: &UriRecord, due: Due) -> Result<Start> {
     let twins = wire_url(&uri.url).map_or(Ok(Vec::new()), |url| ledger.uris_at(&url))?;
     let role = strongest(uri.role, &twins);
+    if role == Role::Resource
+        && twins.iter().any(|twin| twin.role == Role::Entry)
+        && let Some(document) = delivered_for(ledger, uri)?
+    {
+        return Ok(Start::Done(Report::new(uri.clone(), Ok(Found::Fresh(document.url))).into()));
+    }
     let is_fresh = |twin: &&UriRecord| {
         twin.state == State::Stored
             && twin.fetched_at.zip(twin.next_visit).is_some_and(|(at, next)| !due.covers(at, next))
@@ -95,7 +101,9 @@ pub fn assign(ledger: &Ledger, uri: &UriRecord, hop: &Hop, due: Due) -> Result<A
     if is_fresh && known.as_ref().is_some_and(|known| known.graph == own_name) {
         return Ok(Assignment::Fresh);
     }
+    let feed = known.as_ref().filter(|_| role == Role::Feed).map_or(Ok(None), |it| ledger.feed(it.id))?;
     Ok(Assignment::Fetch {
+        feed: feed.map(Box::new),
         role,
         is_alias: first_name.is_some(),
         graph: first_name.or(own_name),
@@ -106,12 +114,17 @@ pub fn assign(ledger: &Ledger, uri: &UriRecord, hop: &Hop, due: Due) -> Result<A
 
 /// The URI as a valid IRI.
 pub fn name_of(uri: &UriRecord) -> String {
-    wire_url(&uri.url).map_or_else(|| uri.url.clone(), |url| valid_iri(&uri.iri, &url))
+    wire_url(&uri.url)
+        .filter(|_| uri.role != Role::Entry)
+        .map_or_else(|| uri.url.clone(), |url| valid_iri(&uri.iri, &url))
 }
 
 /// Of a role and those of the wanted URIs, the one that a URL is read in. A look-up brings no data in.
 fn strongest(role: Role, uris: &[UriRecord]) -> Role {
-    let wanted = uris.iter().filter(|uri| uri.is_wanted() && !role.is_look_up()).map(|uri| uri.role);
+    let wanted = uris
+        .iter()
+        .filter(|uri| uri.is_wanted() && uri.role != Role::Entry && !role.is_look_up())
+        .map(|uri| uri.role);
     wanted.fold(role, |best, role| if role.precedence() > best.precedence() { role } else { best })
 }
 
@@ -120,4 +133,10 @@ fn serves(document: &Document, role: Role, due: Due) -> bool {
     document.digest.is_some()
         && document.role.precedence() >= role.precedence()
         && !due.covers(document.fetched_at, document.next_visit)
+}
+
+/// The document that a feed keeps under a URI's name, which then stands for the URI's own.
+pub fn delivered_for(ledger: &Ledger, uri: &UriRecord) -> Result<Option<Document>> {
+    let entry = ledger.uri_at(&name_of(uri), Role::Entry)?.filter(UriRecord::is_wanted);
+    entry.map_or(Ok(None), |entry| ledger.document_of(&entry))
 }

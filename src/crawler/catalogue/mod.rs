@@ -2,6 +2,8 @@
 
 mod amend;
 mod assign;
+mod entries;
+mod feeds;
 mod guard;
 mod ownership;
 mod parts;
@@ -12,7 +14,10 @@ use std::time::Duration;
 
 pub use amend::{carry_out, preview};
 pub use assign::{Hop, Start, assign, name_of, start};
-use ownership::{detach, distrust, make_due, pass_on, prune};
+use feeds::Cursors;
+pub use feeds::resume_held_back;
+pub use ownership::rewind;
+use ownership::{detach, distrust, make_due, make_stale, pass_on, prune};
 pub use report::{Assignment, Due, Fetched, Found, Report, Terms};
 
 use super::edition::Counts;
@@ -30,11 +35,12 @@ const FEW_DOCUMENTS: usize = 100;
 /// Its records are in the ledger.
 pub struct Catalogue {
     may_have_superseded_parts: bool,
+    cursors: Cursors,
 }
 
 impl Catalogue {
     pub fn new() -> Self {
-        Self { may_have_superseded_parts: true }
+        Self { may_have_superseded_parts: true, cursors: Cursors::default() }
     }
 
     pub fn record(
@@ -44,7 +50,7 @@ impl Catalogue {
         report: Report,
         terms: &Terms,
     ) -> anyhow::Result<()> {
-        let uri = record::record(cx, outbox, report, terms)?;
+        let uri = record::record(cx, outbox, &mut self.cursors, report, terms)?;
         self.may_have_superseded_parts |= source::of(uri.role).lists_its_parts();
         cx.emit(Effect::Visited { uri: uri.id, record: Some(uri.into()) });
         Ok(())
@@ -54,11 +60,12 @@ impl Catalogue {
         self.may_have_superseded_parts = true;
     }
 
-    pub fn turn(&mut self, cx: &Context) -> Result<()> {
+    pub fn turn(&mut self, cx: &Context, outbox: &Outbox) -> Result<()> {
+        self.cursors.settle(cx, outbox)?;
         if std::mem::take(&mut self.may_have_superseded_parts) { parts::drop_superseded(cx) } else { Ok(()) }
     }
 
-    /// Takes a sitemap's `lastmod` as a hint: a page that changed since its last visit is due.
+    /// Takes a sitemap's `lastmod`, or a feed's word, as a hint: a page that changed since its last visit is due.
     pub fn note_modification(
         &self,
         cx: &Context,
@@ -72,13 +79,11 @@ impl Catalogue {
             Some(_) => horizon.clamp(at, at + Duration::from_hours(24)),
             None => at,
         };
-        match cx.ledger.document_of(&uri)?.filter(|document| document.fetched_at < changed_by) {
-            Some(mut document) => {
-                document.next_visit = Timestamp::default();
-                cx.ledger.save_document(&mut document)?;
-                make_due(cx, uri)
-            }
-            None => cx.ledger.save_uri(&uri),
+        let fetched_at = cx.ledger.document_of(&uri)?.map(|document| document.fetched_at).or(uri.fetched_at);
+        if fetched_at.is_some_and(|time| time < changed_by) {
+            make_stale(cx, uri)
+        } else {
+            cx.ledger.save_uri(&uri)
         }
     }
 

@@ -1,7 +1,7 @@
 //! Which URIs lead to a document, which of them names its graph, and what happens when they part.
 
 use super::assign::name_of;
-use crate::crawler::edition::Counts;
+use crate::crawler::edition::{Counts, Edition};
 use crate::crawler::effect::{Context, Effect};
 use crate::ledger::{Document, DocumentId, Result, Role, State, UriRecord};
 use crate::time::Timestamp;
@@ -29,8 +29,52 @@ pub fn relink(cx: &Context, uri: &UriRecord, earlier: Option<DocumentId>) -> Res
 }
 
 pub fn make_due(cx: &Context, uri: UriRecord) -> Result<()> {
+    if uri.role == Role::Entry {
+        return ask_again(cx, &uri.url);
+    }
     cx.emit(Effect::Due(uri.host));
     cx.ledger.save_uri(&UriRecord { next_visit: None, ..uri })
+}
+
+/// Makes a URI due, and its document too, so that the visit asks the server.
+pub fn make_stale(cx: &Context, uri: UriRecord) -> Result<()> {
+    if let Some(mut document) = cx.ledger.document_of(&uri)? {
+        document.next_visit = Timestamp::default();
+        cx.ledger.save_document(&mut document)?;
+    }
+    make_due(cx, uri)
+}
+
+/// Has the feeds that hold an entry deliver it again.
+fn ask_again(cx: &Context, name: &str) -> Result<()> {
+    let feeds = cx.ledger.feeds_with(name, Role::Entry)?;
+    feeds.into_iter().try_for_each(|(feed, batch, _)| rewind(cx, feed, batch))
+}
+
+/// Has a feed read again from before one of its batches.
+pub fn rewind(cx: &Context, feed: DocumentId, batch: Timestamp) -> Result<()> {
+    if !cx.ledger.rewind_feed(feed, batch)? {
+        return Ok(());
+    }
+    let mut uris = cx.ledger.uris_of(feed)?.into_iter().filter(|uri| uri.role == Role::Feed);
+    uris.try_for_each(|uri| make_stale(cx, uri))
+}
+
+/// Makes a record describe a new edition, and adds that to the tally.
+pub fn count_in(cx: &Context, document: &mut Document, edition: &Edition, is_as_before: bool) {
+    document.triples = edition.kept.len();
+    document.rejected = edition.quarantined;
+    document.graph_digest = Some(edition.digest);
+    tracing::debug!(graph = document.graph, document.triples, document.rejected, "stored");
+    let mut tally = cx.monitor.tally();
+    if is_as_before {
+        tally.unchanged += 1;
+        return;
+    }
+    tally.stored += 1;
+    tally.triples += document.triples;
+    tally.rejected += document.rejected;
+    tally.syntax_errors += u64::from(document.syntax_errors);
 }
 
 /// Has a document read again without validators, by whichever of its URIs comes first.

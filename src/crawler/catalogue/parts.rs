@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use crate::crawler::effect::{Context, Effect};
 use crate::ledger::{Document, Listed, Result, Retention, State, UriRecord};
-use crate::uri::wire_url;
 
 /// Adds to a new listing the entries of the old one that it lacks.
 pub fn keep_superseded(listing: &mut Vec<Listed>, mut earlier: Vec<Listed>) {
@@ -43,7 +42,7 @@ pub fn drop_superseded(cx: &Context) -> Result<()> {
 }
 
 fn find(cx: &Context, description: &Document, entry: &Listed) -> Result<Option<UriRecord>> {
-    wire_url(&entry.iri).map_or(Ok(None), |url| cx.ledger.find_uri(&url, description.role))
+    description.role.url_of(&entry.iri).map_or(Ok(None), |url| cx.ledger.find_uri(&url, description.role))
 }
 
 fn is_stored(cx: &Context, uri: Option<UriRecord>) -> Result<bool> {

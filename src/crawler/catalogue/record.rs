@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use rustc_hash::FxBuildHasher;
 
+use super::assign::delivered_for;
+use super::feeds::Cursors;
 use super::guard;
-use super::ownership::{leave, pass_on, relink, remove, remove_graph};
+use super::ownership::{count_in, leave, make_stale, pass_on, relink, remove, remove_graph};
 use super::parts::keep_superseded;
 use super::report::{Fetched, Found, Report, Terms};
 use crate::crawler::effect::{Context, Effect};
@@ -19,7 +21,13 @@ use crate::revisit::Hints;
 const MISSES_BEFORE_REMOVAL: u32 = 3;
 
 /// Returns the URI's record as it is afterwards.
-pub fn record(cx: &Context, outbox: &Outbox, report: Report, terms: &Terms) -> anyhow::Result<UriRecord> {
+pub fn record(
+    cx: &Context,
+    outbox: &Outbox,
+    cursors: &mut Cursors,
+    report: Report,
+    terms: &Terms,
+) -> anyhow::Result<UriRecord> {
     // The record may have changed while the visit was under way, or been forgotten.
     let current =
         cx.ledger.uri(report.uri.id)?.filter(|uri| uri.url == report.uri.url && uri.role == report.uri.role);
@@ -33,14 +41,26 @@ pub fn record(cx: &Context, outbox: &Outbox, report: Report, terms: &Terms) -> a
         Ok(found) => guard::objection(cx, outbox, &uri, &found)?.map_or(Ok(found), Err),
         fault => fault,
     };
+    if let Some(hint) = report.hint
+        && cx.ledger.queue_entries(uri.id)?.iter().any(|entry| entry.via.is_none())
+    {
+        tracing::info!(uri = uri.iri, "it {hint}");
+        cx.monitor.note(format!("{} {hint}", uri.iri));
+    }
+    // A feed may have announced a change that this visit was too early for.
+    let is_outdated =
+        uri.modified_at != report.uri.modified_at && cx.ledger.is_in_a_feed(&uri.url, uri.role)?;
     // A plan with a shorter interval may have come to reach it meanwhile.
     let mut terms = *terms;
     let maxima = cx.ledger.plans_reaching(uri.id)?.into_iter().filter_map(|(_, max)| max);
     terms.policy.max = maxima.fold(terms.policy.max, Duration::min);
     let mut visit = Visit { cx, terms: &terms, uri };
     match outcome {
-        Ok(found) => visit.succeed(found)?,
+        Ok(found) => visit.succeed_with_all(found, cursors)?,
         Err(fault) => visit.fail(fault, report.url.as_ref().map(url::Url::as_str))?,
+    }
+    if is_outdated {
+        make_stale(cx, visit.uri.clone())?;
     }
     cx.monitor.tally().vocabulary_look_ups += u64::from(visit.uri.role == Role::Vocabulary);
     Ok(visit.uri)
@@ -53,8 +73,34 @@ struct Visit<'a> {
 }
 
 impl Visit<'_> {
+    /// Records the document, and then whatever else its source has brought.
+    fn succeed_with_all(&mut self, mut found: Found, cursors: &mut Cursors) -> Result<()> {
+        let (cx, failures) = (self.cx, self.uri.failures);
+        let Found::Fetched(fetched) = &mut found else { return self.succeed(found) };
+        let (content, role) = (&mut fetched.content, fetched.role);
+        let (progress, batch, fault) = (content.progress.take(), content.batch.take(), content.fault.take());
+        content
+            .warnings
+            .drain(..)
+            .for_each(|warning| cx.monitor.warn(format!("{}: {warning}", self.uri.iri)));
+        self.succeed(found)?;
+        let Some(progress) = progress else {
+            let document = self.uri.document.filter(|_| role != Role::Resource);
+            return document.map_or(Ok(()), |document| cx.ledger.clear_progress(document));
+        };
+        let Some(document) = cx.ledger.document_of(&self.uri)? else { return Ok(()) };
+        if cursors.record(cx, (&self.uri, &document), self.terms, progress, batch)? || fault.is_some() {
+            make_stale(cx, self.uri.clone())?;
+            self.uri.next_visit = None;
+        }
+        let Some(fault) = fault else { return Ok(()) };
+        self.uri.failures = failures;
+        self.fail(fault, None)
+    }
+
     fn succeed(&mut self, found: Found) -> Result<()> {
         let ledger = &self.cx.ledger;
+        self.uri.failures = 0;
         let document = match found {
             Found::Fresh(url) => ledger.document_at(&url)?,
             Found::NotModified(url, headers) => {
@@ -69,14 +115,16 @@ impl Visit<'_> {
             Found::Fetched(fetched) => self.take_in(*fetched)?,
         };
         // It was renamed or removed while the visit was under way, so the URI stays due.
-        let Some(document) = document else { return Ok(()) };
+        let Some(mut document) = document else { return Ok(()) };
+        if document.role == Role::Entry {
+            (document.fetched_at, document.next_visit) = (self.cx.now, self.cx.now + self.terms.policy.max);
+        }
         let latest = (document.fetched_at + self.terms.policy.max)
             .max(self.terms.due.horizon + Duration::from_millis(1));
         self.uri.state = State::Stored;
         self.uri.fetched_at = Some(document.fetched_at);
         self.uri.next_visit = Some(document.next_visit.min(latest));
         self.uri.failure = None;
-        self.uri.failures = 0;
         self.uri.misses = 0;
         self.lead_to(Some(&document))
     }
@@ -93,6 +141,13 @@ impl Visit<'_> {
         let known = cx.ledger.document_at(url.as_str())?;
         if is_alias && known.as_ref().is_none_or(|known| known.graph != graph) {
             return Ok(None);
+        }
+        let has_a_new_name = known.as_ref().is_none_or(|known| known.graph != graph);
+        if role == Role::Resource
+            && has_a_new_name
+            && let Some(delivered) = delivered_for(&cx.ledger, uri)?.filter(|it| it.graph == graph)
+        {
+            return Ok(Some(delivered));
         }
         let mut document = self.continued_record(known, url.as_str(), graph.as_deref())?;
         let earlier = document.clone();
@@ -135,21 +190,9 @@ impl Visit<'_> {
         if !is_as_before {
             document.changed_at = cx.now;
         }
-        self.schedule(&mut document);
+        self.schedule(&mut document)?;
         if let Some(edition) = &content.edition {
-            document.triples = edition.kept.len();
-            document.rejected = edition.quarantined;
-            document.graph_digest = Some(edition.digest);
-            tracing::debug!(graph = document.graph, document.triples, document.rejected, "stored");
-            let mut tally = cx.monitor.tally();
-            if is_as_before {
-                tally.unchanged += 1;
-            } else {
-                tally.stored += 1;
-                tally.triples += document.triples;
-                tally.rejected += document.rejected;
-                tally.syntax_errors += u64::from(document.syntax_errors);
-            }
+            count_in(cx, &mut document, edition, is_as_before);
         } else if role == Role::Sitemap {
             cx.monitor.tally().syntax_errors += u64::from(document.syntax_errors);
         } else if let Some(error) = document.first_error.as_ref().filter(|_| role == Role::Ontology) {
@@ -212,25 +255,30 @@ impl Visit<'_> {
     /// Records that a document is as it was.
     fn confirm(&self, document: &mut Document) -> Result<()> {
         document.history.observe(self.cx.now.since(document.fetched_at), false);
-        self.schedule(document);
+        self.schedule(document)?;
         self.cx.monitor.tally().unchanged += u64::from(document.graph.is_some());
         tracing::debug!(uri = self.uri.iri, "unchanged");
         self.cx.ledger.save_document(document)
     }
 
-    fn schedule(&self, document: &mut Document) {
-        let now = self.cx.now;
+    fn schedule(&self, document: &mut Document) -> Result<()> {
+        let (Self { uri, terms, .. }, now) = (self, self.cx.now);
         let mut hints = Hints::from_headers(&document.headers.to_map(), now);
         hints.age_of_change =
             hints.age_of_change.or(self.uri.modified_at.map(|modified| now.since(modified)));
         document.fetched_at = now;
-        let (policy, seed) = (self.terms.policy, self.jitter_seed());
+        let (policy, seed) = (terms.policy, self.jitter_seed());
         let mut interval = policy.interval(&hints, &document.history, seed);
+        // A feed says when what it has announced changes.
+        if uri.modified_at.is_some() && self.cx.ledger.is_in_a_feed(&uri.url, uri.role)? {
+            interval = policy.max;
+        }
         if document.is_partial {
             // Waiting as long again as it has been this way doubles the wait each time, as after a failure.
             interval = interval.min(policy.back_off(1, seed).max(now.since(document.changed_at)));
         }
-        document.next_visit = now + interval;
+        document.next_visit = now + source::of(uri.role).interval(uri, interval, &policy);
+        Ok(())
     }
 
     fn jitter_seed(&self) -> u64 {
@@ -263,7 +311,8 @@ impl Visit<'_> {
         let is_for_good = state == State::Gone
             && (misses == 0 || (misses == MISSES_BEFORE_REMOVAL && uri.document.is_none()));
         uri.failures = if is_for_good { u32::MAX } else { uri.failures.saturating_add(1) };
-        uri.next_visit = Some(cx.now + policy.back_off(uri.failures, jitter_seed));
+        let usual = policy.back_off(uri.failures, jitter_seed);
+        uri.next_visit = Some(cx.now + source::of(uri.role).interval(uri, usual, &policy));
         uri.state = state;
         uri.failure = Some(failure);
         uri.misses = misses;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use url::Url;
 
 use crate::crawler::source::{Content, Fault, ReadSettings};
-use crate::ledger::{Document, Headers, PlanId, Redirect, Role, UriRecord};
+use crate::ledger::{Document, FeedRecord, Headers, PlanId, Redirect, Role, UriRecord};
 use crate::revisit::Policy;
 use crate::time::Timestamp;
 
@@ -64,6 +64,7 @@ pub enum Assignment {
         is_alias: bool,
         known: Option<Box<Document>>,
         is_due: bool,
+        feed: Option<Box<FeedRecord>>,
     },
 }
 
@@ -74,13 +75,15 @@ pub struct Report {
     /// The last URL that it came to, and the status there.
     pub url: Option<Url>,
     pub status: Option<u16>,
+    /// Advice, if the URL belongs under another key of a plan.
+    pub hint: Option<&'static str>,
     pub outcome: Result<Found, Fault>,
 }
 
 impl Report {
     /// For a visit that asked for nothing.
     pub fn new(uri: UriRecord, outcome: Result<Found, Fault>) -> Self {
-        Self { uri, redirects: Vec::new(), url: None, status: None, outcome }
+        Self { uri, redirects: Vec::new(), url: None, status: None, hint: None, outcome }
     }
 }
 

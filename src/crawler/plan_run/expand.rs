@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use oxrdf::Triple;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::seeds::UnmentionedSeeds;
+use super::entries::Follower;
+use super::seeds::{UnmentionedSeeds, first_walk};
 use crate::crawler::effect::{Context, Effect};
 use crate::crawler::monitor::Tally;
 use crate::crawler::outbox::Outbox;
@@ -17,11 +18,11 @@ use crate::ledger::{
     Document, DocumentId, Edge, Expansion, Leads, Listed, QueueEntry, Result, Role, UriId, UriRecord,
 };
 use crate::memory::Cache;
-use crate::path::{Automaton, Walk};
+use crate::path::Walk;
 use crate::plan::Plan;
 use crate::referent::Mentions;
 use crate::time::Timestamp;
-use crate::uri::{wire_url, without_fragment};
+use crate::uri::{is_local, wire_url, without_fragment};
 
 /// URIs that one document may bring into the queue.
 const MAX_LINKS: usize = 1_000_000;
@@ -92,6 +93,10 @@ impl Expansions {
         }
     }
 
+    pub fn omit_as_excluded(&mut self, iri: &str) {
+        self.omit(iri, Omission::Excluded);
+    }
+
     fn omit(&mut self, iri: &str, why: Omission) {
         if self.omissions.len() < MAX_OMISSIONS {
             let known = self.omissions.entry(key_of(iri)).or_insert(why);
@@ -107,10 +112,6 @@ fn key_of(iri: &str) -> u64 {
 /// The lead for a resource that a plan starts from, or that a sitemap lists.
 pub fn seed<'a>(plan: &Plan, iri: &'a str) -> Lead<'a> {
     Lead { walks: first_walk(plan, iri).into_iter().collect(), ..Lead::start(iri, Role::Resource) }
-}
-
-pub fn first_walk(plan: &Plan, iri: &str) -> Option<Walk> {
-    plan.follow.paths.as_ref().map(|_| (plan.namespaces.rewrite(iri), Automaton::START))
 }
 
 pub struct Expander<'a> {
@@ -139,7 +140,16 @@ impl Expander<'_> {
         let earlier = ledger.begin_expansion(entry.plan, entry.uri)?;
         let Some(uri) = ledger.uri(entry.uri)?.filter(|uri| !uri.role.is_look_up()) else { return Ok(()) };
         let Some(document) = ledger.document_of(&uri)? else { return Ok(()) };
-        let has_a_listing = document.role == uri.role && uri.role != Role::Resource;
+        if uri.role == Role::Feed {
+            let Self { cx, plan, frontier, memory, .. } = self;
+            let on_excluded = &mut |iri: &str| memory.omit_as_excluded(iri);
+            return Ok(Follower { cx, id: entry.plan, plan, frontier, on_excluded }.follow(
+                uri.id,
+                document.id,
+                earlier,
+            )?);
+        }
+        let has_a_listing = document.role == uri.role && !matches!(uri.role, Role::Resource | Role::Entry);
         let mut listing = if has_a_listing { ledger.listing(document.id)? } else { Vec::new() };
         let names =
             [&uri.url, &document.url].into_iter().chain(uri.redirects.iter().map(|hop| &hop.location));
@@ -147,7 +157,7 @@ impl Expander<'_> {
         let is_own = |iri: &str| wire_url(iri).is_some_and(|url| names.contains(&url));
         let link_depth = source::of(uri.role).go_on(entry.depth, &mut listing, &is_own);
 
-        let leads = Leads { links: link_depth, edges: BTreeSet::new() };
+        let leads = Leads { links: link_depth, ..Leads::default() };
         let mut found = Found { entry, uri: &uri, leads, links: BTreeSet::new(), awaited: BTreeSet::new() };
         listing.iter().try_for_each(|listed| self.follow_listed(&mut found, listed))?;
         let mut is_whole = true;
@@ -181,7 +191,10 @@ impl Expander<'_> {
     }
 
     fn follow_listed(&mut self, found: &mut Found, listed: &Listed) -> Result<()> {
-        let Some(url) = wire_url(&listed.iri) else { return Ok(()) };
+        // Nothing on the web leads to the disk.
+        let url =
+            if is_local(&found.uri.url) { found.uri.role.url_of(&listed.iri) } else { wire_url(&listed.iri) };
+        let Some(url) = url else { return Ok(()) };
         let lead = if listed.is_source {
             let is_stored = |uri: UriRecord| uri.document.is_some();
             if listed.is_superseded && !self.cx.ledger.find_uri(&url, found.uri.role)?.is_some_and(is_stored)
@@ -304,7 +317,7 @@ impl Expander<'_> {
         };
         let (mentions, mut usable) = (Mentions::of(triples.iter().copied()), triples);
         usable.retain(|triple| {
-            !triple.object.is_literal()
+            crate::paging::target(triple).is_some()
                 && paths.mentions(triple.predicate.as_str())
                 && !self.types.condemns(triple)
                 && !self.must_wait(found, triple)

@@ -1,5 +1,6 @@
 //! The owner of one plan's frontier, schedule and script, and of what it reaches.
 
+mod entries;
 mod expand;
 mod passes;
 mod registry;
@@ -10,6 +11,7 @@ mod sweep;
 use std::sync::Arc;
 use std::time::Duration;
 
+use entries::Follower;
 use expand::{Expander, Expansions};
 pub use passes::Lifetime;
 use passes::Passes;
@@ -171,6 +173,11 @@ impl PlanRun {
             Effect::LinksChanged(document) => {
                 self.expansions.forget(document);
                 self.frontier.expect_expansions();
+            }
+            Effect::Entries { feed, is_held_back } => {
+                let (plan, frontier) = (&self.plan, &mut self.frontier);
+                let on_excluded = &mut |iri: &str| self.expansions.omit_as_excluded(iri);
+                Follower { cx, id: self.id, plan, frontier, on_excluded }.notice(feed, is_held_back)?;
             }
             Effect::Removed { .. } => self.frontier.recount_quota(),
             Effect::Due(host) => self.frontier.wake(host),

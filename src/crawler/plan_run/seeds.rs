@@ -1,4 +1,4 @@
-//! Finds the seeds that their own documents never mention, which is how many publishers answer a misspelt name.
+//! Seeds: where paths start, and which are never mentioned by their own documents, as a misspelt name often is not.
 
 use std::collections::BTreeSet;
 
@@ -7,12 +7,18 @@ use rustc_hash::FxHashMap;
 use crate::crawler::effect::Context;
 use crate::crawler::outbox::Outbox;
 use crate::ledger::{Document, UriRecord};
+use crate::path::{Automaton, Walk};
 use crate::plan::Plan;
 use crate::referent::{Mentions, is_mentioned, stored_referent};
 use crate::uri::without_fragment;
 
 /// So many are named.
 const MAX_FOUND: usize = 10_000;
+
+/// Where a plan's paths stand at a seed.
+pub fn first_walk(plan: &Plan, iri: &str) -> Option<Walk> {
+    plan.follow.paths.as_ref().map(|_| (plan.namespaces.rewrite(iri), Automaton::START))
+}
 
 #[derive(Default)]
 pub struct UnmentionedSeeds {

@@ -7,12 +7,11 @@ use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use super::expand::first_walk;
+use super::seeds::first_walk;
 use crate::crawler::source::starting_points;
 use crate::ledger::{DocumentId, IDS_AT_ONCE, Ledger, PlanId, QueueEntry, Result, Role, UriId};
 use crate::path::Walk;
 use crate::plan::Plan;
-use crate::uri::wire_url;
 
 const ROWS_PER_STEP: usize = 4 * IDS_AT_ONCE;
 
@@ -69,7 +68,7 @@ impl Sweep {
             Phase::Roots(done) => {
                 self.phase = Phase::Mark;
                 for (n, (role, iri)) in starting_points(plan).skip(done).take(ROWS_PER_STEP).enumerate() {
-                    if let Some(uri) = wire_url(iri).map_or(Ok(None), |url| ledger.find_uri(&url, role))? {
+                    if let Some(uri) = role.url_of(iri).map_or(Ok(None), |url| ledger.find_uri(&url, role))? {
                         self.reach(uri.id, 0, None, first_walk(plan, iri).filter(|_| role == Role::Resource));
                     }
                     self.phase = Phase::Roots(done + n + 1);
@@ -92,6 +91,11 @@ impl Sweep {
         let mut to_follow = FxHashMap::default();
         for (uri, document, leads) in ledger.leads_of(self.id, &uris)? {
             let depth = self.marks.get(&uri).map_or(0, |&(depth, _)| depth);
+            if leads.entries.is_some() {
+                for (entry, iri) in ledger.entry_uris(document, plan.follow.paths.is_some())? {
+                    self.reach(entry, 0, Some(uri), iri.and_then(|iri| first_walk(plan, &iri)));
+                }
+            }
             for edge in leads.edges {
                 if edge
                     .from

@@ -1,8 +1,9 @@
 //! Runs the real engine and ledger for 180 days, on a simulated clock and web.
 //!
-//! Links, redirects, listings, ranges and plans change, hosts fail, and the process dies at any step.
+//! Links, redirects, listings, feeds, ranges and plans change, hosts fail, and the process dies at any step.
 //! `LDCRAWL_ROUNDS` sets the number of seeds, and `LDCRAWL_FIRST_SEED` the first.
 
+mod feeds;
 mod history;
 mod plans;
 mod process;
@@ -27,7 +28,7 @@ use super::plan_run::Lifetime;
 use crate::fetch::{Hosts, Network};
 use crate::home::Dataset;
 use crate::home::control::Amendment;
-use crate::ledger::{Ledger, PlanId, State, UriId, UriRecord};
+use crate::ledger::{Ledger, PlanId, Role, State, UriId, UriRecord};
 use crate::plan::Plan;
 use crate::report::Verification;
 use crate::time::{Clock, Timestamp};
@@ -183,7 +184,7 @@ impl<'a> Simulation<'a> {
                 }
                 6 => copy.verify(),
                 _ => {
-                    let change = self.web.state.lock().change();
+                    let change = self.web.state.lock().change(self.clock.now());
                     self.note(change);
                 }
             }
@@ -197,7 +198,11 @@ impl<'a> Simulation<'a> {
         let (now, web, mut reached_since) = (self.clock.now(), self.web.state.lock(), HashMap::new());
         let ids: HashMap<_, _> = copy.ledger.plans().unwrap().into_iter().collect();
         for uri in copy.uris().into_iter().filter(|uri| uri.state == State::Stored) {
-            let asked_at = web.last_request[&copy.ledger.document_of(&uri).unwrap().unwrap().url];
+            let document = copy.ledger.document_of(&uri).unwrap().unwrap();
+            if document.role == Role::Entry {
+                continue;
+            }
+            let asked_at = web.last_request[&document.url];
             let outages =
                 self.downtimes.iter().copied().chain(web.pauses.iter().map(|&time| (time, LONGEST_PAUSE)));
             let excused: Duration =
@@ -236,9 +241,12 @@ impl<'a> Simulation<'a> {
         // Only the third 404 in a row removes a graph.
         let is_missing =
             |uri: &UriRecord| uri.is_wanted() && uri.document.is_some() && uri.status == Some(404);
+        // What a feed has just withdrawn is fetched by the next refresh, if a link still leads to it.
+        let is_withdrawn =
+            |uri: &UriRecord| uri.is_wanted() && uri.state == State::Gone && uri.failure.is_none();
         for _ in 0..8 {
             self.crawl(copy, true);
-            if !copy.uris().iter().any(is_missing) {
+            if !copy.uris().iter().any(|uri| is_missing(uri) || is_withdrawn(uri)) {
                 break;
             }
         }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
+use super::feeds::{COLLECTION, FEEDS};
 use super::web::{DESCRIPTION, PAGES, SITEMAP, VOCABULARY, page};
 use crate::plan::Plan;
 
@@ -25,7 +26,10 @@ impl Plans {
 
     pub fn change(&mut self, random: &mut Rng) -> String {
         let plan = &mut self.own[random.usize(..2)];
-        match random.choice(["", "seeds", "follow", "revisit", "schedule", "dumps", "sitemaps"]).unwrap() {
+        match random
+            .choice(["", "seeds", "follow", "revisit", "schedule", "dumps", "sitemaps", "feeds"])
+            .unwrap()
+        {
             "" => self.shared = shared_keys(random),
             key => plan[key] = own_keys(random)[key].take(),
         }
@@ -81,7 +85,8 @@ fn own_keys(random: &mut Rng) -> Value {
     json!({
         "seeds": (0..random.usize(1..3)).map(|_| page(random.usize(..PAGES))).collect::<Vec<_>>(),
         "sitemaps": (random.u8(..3) == 0).then_some([SITEMAP]),
-        "dumps": (random.u8(..3) == 0).then_some([DESCRIPTION]),
+        "dumps": Vec::from_iter([DESCRIPTION, COLLECTION].into_iter().filter(|_| random.u8(..3) == 0)),
+        "feeds": Vec::from_iter(FEEDS.into_iter().filter(|_| random.u8(..3) == 0)),
         "script": (random.u8(..6) == 0).then_some(script),
         "follow": random.choice(follow),
         "schedule": random.choice([None, None, Some("0 3 * * *"), Some("0 4 * * 0")]).unwrap(),

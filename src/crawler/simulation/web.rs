@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxBuildHasher;
 use url::Url;
 
+use super::feeds::Feeds;
 use crate::fetch::{FetchError, Transport};
 use crate::time::{Clock, Timestamp};
 
@@ -70,6 +71,7 @@ pub struct State {
     /// The edition that the description lists, and how many files that has.
     listed: (usize, usize),
     dump: Page,
+    feeds: Feeds,
     signatures: u32,
     /// The folder to which each host redirects its pages, if it does. Former ones go on answering.
     folders: [Option<&'static str>; HOSTS],
@@ -94,6 +96,7 @@ impl Web {
             sitemap: vec![random.usize(..PAGES)],
             listed: (0, 2),
             dump: data(&mut random, 0),
+            feeds: Feeds::default(),
             signatures: 0,
             folders: [None, None, random.choice(FOLDERS).unwrap()],
             last_request_to_host: HashMap::new(),
@@ -131,10 +134,11 @@ fn any_page(random: &mut Rng, n: usize, version: u32) -> Page {
 
 impl State {
     /// Changes one thing, and says which.
-    pub fn change(&mut self) -> String {
+    pub fn change(&mut self, now: Timestamp) -> String {
         let random = &mut self.random;
         let version = random.u32(..1000);
-        match random.u8(..21) {
+        match random.u8(..26) {
+            21.. => self.feeds.change(random, now),
             20 => {
                 self.folders[random.usize(..HOSTS)] = random.choice(FOLDERS).unwrap();
                 format!("folders {:?}", self.folders)
@@ -187,7 +191,8 @@ impl State {
         if let Some(last) = self.last_request_to_host.insert(host.to_owned(), now) {
             self.shortest_gap = self.shortest_gap.min(now.since(last));
         }
-        self.last_request.insert(url.to_string(), now);
+        // A repository is never asked for its base URL alone.
+        self.last_request.insert(url.as_str().split("?verb").next().unwrap().to_owned(), now);
         let number = (0..HOSTS).find(|n| host == format!("h{n}.example"));
         let Some(health) = number.map(|n| &mut self.health[n]) else { return Ok(reply(404, &[], "")) };
         let cuts_off = match health {
@@ -207,6 +212,9 @@ impl State {
             Health::CuttingOff => true,
             Health::Well => false,
         };
+        if let Some((media_type, body)) = self.feeds.answer(url, now) {
+            return Ok(document(media_type, &body[..body.len() - if cuts_off { 6 } else { 0 }]));
+        }
         let (folder, name) = url.path().rsplit_once('/').unwrap();
         if let Some(to) = number.and_then(|n| self.folders[n])
             && folder.is_empty()

@@ -1,15 +1,17 @@
-//! Dumps, and the VoID or DCAT descriptions that list them.
+//! Dumps, and the VoID or DCAT descriptions that list them. One may come in pages, or from the disk.
 
-use std::io::Seek;
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 use super::kind::{Fetch, Source};
-use super::outcome::{Answer, Fault, Target, declared_gap};
+use super::outcome::{Fault, Target, declared_gap};
 use super::session::Session;
-use crate::extract::{ExtractError, dump};
+use super::{local, pages};
 use crate::fetch::{Accept, Body, Request};
-use crate::ledger::{LinkDepth, Listed};
+use crate::ledger::{LinkDepth, Listed, UriRecord};
 use crate::plan::Plan;
+use crate::revisit::Policy;
+use crate::uri::is_local;
 
 pub struct Dump;
 
@@ -20,7 +22,10 @@ impl Source for Dump {
 
     fn fetch<'a>(&self, session: &'a Session, target: &'a mut Target) -> Fetch<'a> {
         Box::pin(async move {
-            let (base, max_size) = (target.base.clone(), session.plan.limits.dump_size);
+            if is_local(target.url.as_str()) {
+                return local::fetch(session, target).await;
+            }
+            let max_size = session.plan.limits.dump_size;
             let request =
                 Request { is_bulk: true, ..Request::new(target.url.clone(), Accept::Rdf, max_size) };
             let response = match session.get(target, request).await? {
@@ -32,19 +37,7 @@ impl Source for Dump {
             let Body::File(file) = response.body else {
                 return Err(Fault::failed("no data", "the dump is empty"));
             };
-            let new_collector = session.collectors(target);
-            let read = move |contexts: &_| {
-                let mut collector = new_collector();
-                (&file).rewind().map_err(ExtractError::Io)?;
-                let sink = &mut |triple| collector.push(triple);
-                let report = dump::read(&file, &base, content_type.as_deref(), max_size, contexts, sink)?;
-                let mut content = collector.finish().map_err(ExtractError::Io)?;
-                content.add_errors(report.syntax_errors, report.first_error);
-                content.add_gap(gap.clone().or(report.gap));
-                content.may_be_an_error_page = report.is_page;
-                Ok(Answer::Content(content.into()))
-            };
-            session.parse(None, read).await
+            pages::read(session, target, file, content_type, gap).await
         })
     }
 
@@ -61,5 +54,9 @@ impl Source for Dump {
 
     fn lists_its_parts(&self) -> bool {
         true
+    }
+
+    fn interval(&self, uri: &UriRecord, usual: Duration, _: &Policy) -> Duration {
+        if is_local(&uri.url) { local::interval(uri, usual) } else { usual }
     }
 }

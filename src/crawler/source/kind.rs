@@ -1,11 +1,14 @@
 //! What sets one kind of source apart from the others.
 
+use std::time::Duration;
+
 use futures_util::future::BoxFuture;
 
 use super::outcome::{Answer, Fault, Target};
 use super::session::Session;
-use crate::ledger::{LinkDepth, Listed};
+use crate::ledger::{LinkDepth, Listed, UriRecord};
 use crate::plan::Plan;
+use crate::revisit::Policy;
 
 pub type Fetch<'a> = BoxFuture<'a, Result<Answer, Fault>>;
 
@@ -27,5 +30,10 @@ pub trait Source: Sync {
     /// Whether what it lists are parts of it, which leave only once their successors are all stored.
     fn lists_its_parts(&self) -> bool {
         false
+    }
+
+    /// The time to the next visit, given the one that a document would get.
+    fn interval(&self, _uri: &UriRecord, usual: Duration, _policy: &Policy) -> Duration {
+        usual
     }
 }

@@ -1,16 +1,23 @@
 //! The kinds of thing that a plan can start from, each a [`Source`] in a file of its own.
 
+mod batch;
 mod collector;
 mod contexts;
 mod document;
 mod dump;
 mod endpoint;
+mod feed;
+mod hint;
 mod kind;
+mod local;
 mod outcome;
+mod pages;
 mod parsers;
 mod session;
 mod sitemap;
 
+pub use batch::{Batch, Change, Entry};
+pub use hint::hint;
 pub use kind::Source;
 pub use outcome::{Answer, Content, Fault, LOCAL_CAUSE, Negotiation, ReadSettings, Target};
 pub use parsers::Parsers;
@@ -26,6 +33,8 @@ pub fn of(role: Role) -> &'static dyn Source {
         Role::Vocabulary => &document::Vocabulary,
         Role::Sitemap => &sitemap::Sitemap,
         Role::Dump => &dump::Dump,
+        Role::Feed => &feed::Feed,
+        Role::Entry => &feed::Delivered,
         Role::Endpoint => &endpoint::Endpoint,
     }
 }

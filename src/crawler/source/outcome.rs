@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use http::StatusCode;
 use url::Url;
 
+use super::batch::Batch;
 use crate::crawler::edition::Edition;
 use crate::extract::{ExtractError, Wrapper};
 use crate::fetch::{Accept, Cookies, FetchError, Response};
-use crate::ledger::{Document, Failure, Headers, Listed, Role};
+use crate::ledger::{Document, Failure, FeedRecord, Headers, Listed, Progress, Role};
 use crate::namespaces::Namespaces;
 use crate::plan::Plan;
 use crate::time::Timestamp;
@@ -32,12 +33,15 @@ pub struct Target {
     /// The record of the URL, and whether that is due.
     pub known: Option<Box<Document>>,
     pub is_due: bool,
+    /// How far it has been read, if it is a feed.
+    pub feed: Option<Box<FeedRecord>>,
     /// Whether the crawl can do without it.
     pub is_optional: bool,
     pub negotiation: Negotiation,
     /// Of the response, once there is one.
     pub status: Option<u16>,
     pub headers: Headers,
+    pub hint: Option<&'static str>,
 }
 
 /// What the requests along one chain of redirects have in common.
@@ -111,6 +115,28 @@ pub struct Content {
     pub mentions_its_uri: bool,
     /// Pages and JSON answers may report a fault under status 200, and still give triples.
     pub may_be_an_error_page: bool,
+    /// How far it has been read, if it comes in pages.
+    pub progress: Option<Progress>,
+    /// What it brings beside its own graph.
+    pub batch: Option<Batch>,
+    /// What ended the batch early. The visit has failed, although the batch counts.
+    pub fault: Option<Fault>,
+    /// Sentences on why the copy may lack something.
+    pub warnings: Vec<String>,
+}
+
+/// What a parser's thread hands back.
+pub trait Parsed: Send + 'static {
+    /// The content of a whole document, which holds memory until it is written.
+    fn content(&mut self) -> Option<&mut Content> {
+        None
+    }
+}
+
+impl Parsed for Answer {
+    fn content(&mut self) -> Option<&mut Content> {
+        if let Self::Content(content) = self { Some(content) } else { None }
+    }
 }
 
 /// What the server itself says is missing from a response.
@@ -165,6 +191,19 @@ impl Fault {
                 Self::Failed(failure)
             }
             fault => fault,
+        }
+    }
+
+    /// Makes it the fault of one page among several. That never means that the whole is gone.
+    #[must_use]
+    pub fn at(self, page: &Url) -> Self {
+        let named = |Failure { cause, message }| Failure { cause, message: format!("at {page}: {message}") };
+        match self {
+            Self::Failed(failure) | Self::Missing(failure) | Self::Gone(failure) => {
+                Self::Failed(named(failure))
+            }
+            Self::Blocked(failure) => Self::Blocked(named(failure)),
+            postponement => postponement,
         }
     }
 

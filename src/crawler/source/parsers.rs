@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tokio::sync::Semaphore;
 
-use super::outcome::Answer;
+use super::outcome::Parsed;
 use crate::extract::ExtractError;
 use crate::memory::{Budget, Reservation};
 use crate::priority::Priority;
@@ -40,12 +40,19 @@ impl Parsers {
         self.backlog.load(Ordering::Relaxed) > MAX_BACKLOG
     }
 
+    /// Waits for the memory of triples that were parsed a page at a time.
+    pub(super) async fn reserve(&self, weight: usize) -> Reservation {
+        let mut memory = Reservation::default();
+        self.memory.resize(&mut memory, weight.min(self.memory.size() / 3)).await;
+        memory
+    }
+
     /// Parses a body of this size, or with `None` one that is streamed. The outer error is a panic.
-    pub(super) async fn run(
+    pub(super) async fn run<T: Parsed>(
         &self,
         size: Option<usize>,
-        job: impl FnOnce() -> Result<Answer, ExtractError> + Send + 'static,
-    ) -> Result<Result<Answer, ExtractError>, tokio::task::JoinError> {
+        job: impl FnOnce() -> Result<T, ExtractError> + Send + 'static,
+    ) -> Result<Result<T, ExtractError>, tokio::task::JoinError> {
         let _waiting = size.map(|_| Waiting::in_line(&self.backlog));
         let _thread = if size.is_some() { &self.threads } else { &self.bulk_threads }.acquire().await;
         // No document takes over a third, so that the rest fills a batch, whose write frees it.
@@ -56,7 +63,7 @@ impl Parsers {
             job()
         })
         .await?;
-        if let Ok(Answer::Content(content)) = &mut answer
+        if let Some(content) = answer.as_mut().ok().and_then(T::content)
             && let Some(edition) = &mut content.edition
         {
             self.memory

@@ -11,7 +11,7 @@ use url::Url;
 
 use super::collector::Collector;
 use super::contexts::ContextCache;
-use super::outcome::{Answer, Fault, ReadSettings, Target};
+use super::outcome::{Answer, Fault, Parsed, ReadSettings, Target};
 use super::parsers::Parsers;
 use crate::crawler::types::Filter;
 use crate::extract::{Contexts, ExtractError};
@@ -28,12 +28,13 @@ pub struct Session {
     pub plan: Arc<Plan>,
     pub fetcher: Fetcher,
     pub(super) clock: Clock,
+    pub(super) opened_at: Timestamp,
     /// The latest downloads of vocabularies, so that one which is then wanted as data is not downloaded again.
     pub(super) vocabularies: Mutex<Cache<Url, (HeaderMap, Bytes, Timestamp)>>,
     contexts: ContextCache,
-    parsers: Arc<Parsers>,
+    pub(super) parsers: Arc<Parsers>,
     filter: Filter,
-    scratch: Scratch,
+    pub(super) scratch: Scratch,
 }
 
 impl Session {
@@ -50,6 +51,7 @@ impl Session {
             id,
             plan,
             fetcher,
+            opened_at: clock.now(),
             clock,
             vocabularies,
             contexts: ContextCache::default(),
@@ -75,6 +77,7 @@ impl Session {
         let response = self.fetcher.send(&request).await?;
         target.status = Some(response.status.as_u16());
         target.headers = Headers::of(&response.headers);
+        target.hint = super::hint::on_response(&response);
         if let Some(location) = response.location() {
             return Ok(ControlFlow::Break(Answer::Redirect(location?)));
         }
@@ -82,16 +85,22 @@ impl Session {
             StatusCode::NOT_MODIFIED if request.etag.is_some() || request.last_modified.is_some() => {
                 Ok(ControlFlow::Break(Answer::NotModified))
             }
+            _ => self.expect_a_body(&response).map(|()| ControlFlow::Continue(response)),
+        }
+    }
+
+    pub(super) fn expect_a_body(&self, response: &Response) -> Result<(), Fault> {
+        match response.status {
             // The fetcher has refused a 206 that is not the whole.
             StatusCode::OK | StatusCode::NON_AUTHORITATIVE_INFORMATION | StatusCode::PARTIAL_CONTENT => {
-                Ok(ControlFlow::Continue(response))
+                Ok(())
             }
             status => Err(Fault::of_answer_to(&self.plan, status)),
         }
     }
 
     /// The stored headers, if the same bytes would give the same graph again.
-    async fn validators<'a>(&self, target: &'a Target) -> Option<&'a Headers> {
+    pub(super) async fn validators<'a>(&self, target: &'a Target) -> Option<&'a Headers> {
         let known = target.known.as_deref().filter(|known| {
             known.digest.is_some()
                 && known.graph == target.graph
@@ -108,11 +117,11 @@ impl Session {
     }
 
     /// Runs a parser until it has all the remote contexts that it asks for. `size` is as for [`Parsers::run`].
-    pub(super) async fn parse(
+    pub(super) async fn parse<T: Parsed>(
         &self,
         size: Option<usize>,
-        parse: impl Fn(&Contexts) -> Result<Answer, ExtractError> + Send + Sync + 'static,
-    ) -> Result<Answer, Fault> {
+        parse: impl Fn(&Contexts) -> Result<T, ExtractError> + Send + Sync + 'static,
+    ) -> Result<T, Fault> {
         let (parse, mut contexts, mut digests) = (Arc::new(parse), Contexts::default(), BTreeMap::new());
         loop {
             let (parse, known) = (Arc::clone(&parse), contexts.clone());
@@ -121,11 +130,13 @@ impl Session {
                 .map_err(|error| Fault::failed("internal error", format!("the parser gave up: {error}")))?
             {
                 Err(ExtractError::NeedsContexts(iris)) => iris,
-                Ok(Answer::Content(mut content)) => {
-                    content.contexts = digests;
-                    return Ok(Answer::Content(content));
+                Ok(mut parsed) => {
+                    if let Some(content) = parsed.content() {
+                        content.contexts = digests;
+                    }
+                    return Ok(parsed);
                 }
-                other => return Ok(other?),
+                Err(error) => return Err(error.into()),
             };
             for iri in iris {
                 let (context, digest) =
@@ -148,6 +159,14 @@ impl Session {
         move || {
             Collector::new(&scope(&plan, &name), plan.namespaces.clone(), filter.clone(), &scratch)
                 .digesting_values(is_old)
+        }
+    }
+
+    /// The same for graphs of any name.
+    pub(super) fn collectors_by_name(&self) -> impl Fn(&str) -> Collector + Send + Sync + use<> {
+        let (plan, scratch, filter) = (Arc::clone(&self.plan), self.scratch.clone(), self.filter.clone());
+        move |name| {
+            Collector::new(&scope(&plan, name), plan.namespaces.clone(), Some(filter.clone()), &scratch)
         }
     }
 }

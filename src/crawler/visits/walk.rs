@@ -112,11 +112,18 @@ impl Walk<'_> {
         let (plan, mut asked) = (&self.session.plan, Vec::new());
         loop {
             let unusable = || format!("{location} is not an http or https URL that can be fetched");
-            let url = wire_url(&location).ok_or_else(|| Fault::failed("bad redirect", unusable()))?;
+            let url = if self.report.redirects.is_empty() {
+                self.role.url_of(&location)
+            } else {
+                wire_url(&location)
+            };
+            let url = url.ok_or_else(|| Fault::failed("bad redirect", unusable()))?;
             // An https URL that leads back to http is believed, whatever its host has asked for.
             let is_new =
                 |secure: &String| asked.iter().all(|(url, _)| Some(url) != wire_url(secure).as_ref());
-            if self.session.fetcher.must_be_secured(&url)
+            // A feed keeps its cursor under its own URL, and follows its own redirects.
+            if self.role != Role::Feed
+                && self.session.fetcher.must_be_secured(&url)
                 && let Some(secure) = twin(&location).filter(is_new)
             {
                 self.report.redirects.push(Redirect::guessed(Shortcut::Hsts, &secure));
@@ -131,7 +138,7 @@ impl Walk<'_> {
             let base = valid_iri(&location, &url);
             let hop =
                 Hop { url: url.clone(), base: base.clone(), role: self.role, graph_name: plan.graph_name };
-            let (graph, is_alias, known, is_due) = match (self.claim)(self.session.id, hop).await {
+            let (graph, is_alias, known, is_due, feed) = match (self.claim)(self.session.id, hop).await {
                 Err((fault, status)) => {
                     self.report.status = status;
                     return Err(fault);
@@ -140,9 +147,9 @@ impl Walk<'_> {
                     self.report.status = Some(StatusCode::OK.as_u16());
                     return Ok(End::Found(Found::Fresh(url.into())));
                 }
-                Ok(Assignment::Fetch { role, graph, is_alias, known, is_due }) => {
+                Ok(Assignment::Fetch { role, graph, is_alias, known, is_due, feed }) => {
                     self.role = role;
-                    (graph, is_alias, known, is_due)
+                    (graph, is_alias, known, is_due, feed)
                 }
             };
             let mut target = Target {
@@ -154,6 +161,8 @@ impl Walk<'_> {
                 graph,
                 known,
                 is_due,
+                feed,
+                hint: None,
                 is_optional: self.report.uri.role == Role::Vocabulary,
                 negotiation: self.negotiation.clone(),
                 status: None,
@@ -161,6 +170,7 @@ impl Walk<'_> {
             };
             let answer = source::of(self.role).fetch(self.session, &mut target).await;
             self.report.status = target.status;
+            self.report.hint = source::hint(&target, &answer);
             let Target { url, role, settings, graph, headers, .. } = target;
             location = match answer? {
                 Answer::Redirect(location) => location,

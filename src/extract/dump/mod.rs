@@ -19,13 +19,20 @@ use super::harvest::Harvest;
 use super::media::Syntax;
 use super::{Contexts, Document, limits, page, rdfxml, sniff, turtle};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Report {
     pub syntax_errors: u32,
     pub first_error: Option<String>,
     pub is_page: bool,
     /// Why a part is missing.
     pub gap: Option<String>,
+}
+
+/// Whether a file's name says that it is RDF, or an archive that may hold some.
+pub fn is_named_as_rdf(name: &str) -> bool {
+    let name = name.replace(['?', '#'], "_").to_ascii_lowercase();
+    let is_an_archive = name.rsplit('.').take(2).any(|extension| matches!(extension, "zip" | "tar" | "tgz"));
+    Syntax::of_name(&name).map_or(is_an_archive && name.contains('.'), Syntax::is_rdf)
 }
 
 /// Gives each triple to `sink`. Blank nodes keep their labels or are numbered, so two reads agree.

@@ -13,7 +13,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use oxjsonld::{JsonLdErrorCode, JsonLdParser, JsonLdRemoteDocument, JsonLdSyntaxError};
-use oxrdf::{Literal, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, Term, Triple};
+use oxrdf::{GraphName, Literal, NamedNode, NamedNodeRef, NamedOrBlankNode, Quad, Term, Triple};
 use serde_json::{Value, json};
 
 pub use self::contexts::{Contexts, RemoteContext};
@@ -74,7 +74,7 @@ fn read_whole(
             harvest.skip(|| format!("{lost} is malformed"))?;
         }
         expansion = expand(JsonLdParser::new(), &document.to_string(), base.as_ref(), &survey)?;
-        for triple in &mut expansion.triples {
+        for (_, triple) in &mut expansion.triples {
             if let Term::Literal(literal) = &mut triple.object
                 && let Some(text) = respelt.get(literal.value())
             {
@@ -85,7 +85,7 @@ fn read_whole(
             }
         }
     }
-    expansion.triples.into_iter().try_for_each(|triple| harvest.push(triple))?;
+    expansion.triples.into_iter().try_for_each(|(graph, triple)| harvest.push_in(graph, triple))?;
     harvest.number_anonymous_nodes(|label| survey.words.contains_key(format!("_:{label}").as_str()));
     Ok(())
 }
@@ -100,7 +100,7 @@ type Spellings = BTreeMap<String, String>;
 
 #[derive(Default)]
 struct Expansion {
-    triples: Vec<Triple>,
+    triples: Vec<(GraphName, Triple)>,
     errors: Vec<String>,
     mended: Spellings,
     /// Whether a key that no context defines has a node as its value.
@@ -116,10 +116,12 @@ impl Expansion {
                 Ok(quad) if !quad.predicate.as_str().contains(':') => {
                     expansion.has_undefined_branch |= !quad.object.is_literal();
                 }
-                Ok(quad) => match validate(quad.into(), &mut expansion.mended) {
-                    Ok(triple) => expansion.triples.push(triple),
-                    Err(reason) => expansion.errors.push(clip(reason)),
-                },
+                Ok(Quad { subject, predicate, object, graph_name }) => {
+                    match validate(Triple { subject, predicate, object }, &mut expansion.mended) {
+                        Ok(triple) => expansion.triples.push((graph_name, triple)),
+                        Err(reason) => expansion.errors.push(clip(reason)),
+                    }
+                }
                 Err(error) if spoils_context(&error) => return Err(ExtractError::syntax(SYNTAX, error)),
                 Err(error) => expansion.errors.push(clip(error)),
             }

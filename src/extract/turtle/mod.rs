@@ -12,7 +12,7 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
-use oxrdf::Quad;
+use oxrdf::{GraphName, Quad, Triple};
 use oxttl::{NQuadsParser, TriGParser, TurtleSyntaxError};
 use regex::Regex;
 
@@ -36,6 +36,8 @@ pub struct Reader {
     prefixes: HashMap<String, String>,
     braces: Braces,
     has_graph_names: bool,
+    /// The graph that a statement stands in, while it is parsed apart from that.
+    graph: GraphName,
     lines_read: usize,
 }
 
@@ -48,6 +50,7 @@ impl Reader {
             prefixes: HashMap::new(),
             braces: if syntax == Syntax::N3 { Braces::Formulae } else { Braces::OutsideGraph },
             has_graph_names: false,
+            graph: GraphName::DefaultGraph,
             lines_read: 0,
         }
     }
@@ -178,6 +181,13 @@ impl Reader {
             .unwrap_or_default()
     }
 
+    /// Takes the statements that follow to stand in the graph of this name, or in none if that is empty or bad.
+    fn enter_graph(&mut self, name: &str) {
+        let text = format!("{name} {{ <a:> <a:> <a:> }}");
+        let quad = self.parser(name.split(':').take(1)).for_slice(&text).next();
+        self.graph = quad.and_then(Result::ok).map_or(GraphName::DefaultGraph, |quad| quad.graph_name);
+    }
+
     /// Parses a statement or less. The parser is told only the prefixes that it may need.
     fn parse_part(&mut self, text: &str, harvest: &mut Harvest) -> Result<Attempt> {
         let is_in_prefix =
@@ -236,9 +246,10 @@ impl Reader {
         let mut has_graph_names = false;
         for quad in quads {
             match quad {
-                Ok(quad) => {
-                    has_graph_names |= !quad.graph_name.is_default_graph();
-                    harvest.push(quad.into())?;
+                Ok(Quad { subject, predicate, object, graph_name }) => {
+                    has_graph_names |= !graph_name.is_default_graph();
+                    let graph = if graph_name.is_default_graph() { self.graph.clone() } else { graph_name };
+                    harvest.push_in(graph, Triple { subject, predicate, object })?;
                 }
                 // DBpedia serves `rdf:langString` with no tag. The parser objects, and gives the triple too.
                 Err(error) if error.message().ends_with("must not be rdf:langString") => {

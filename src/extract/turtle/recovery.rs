@@ -46,7 +46,12 @@ pub struct Recovery<'a, 'h> {
 impl<'a> Recovery<'a, '_> {
     pub fn run(mut self) -> Result<()> {
         let mut statements = Statements::new(self.text, self.reader.braces, true);
+        let mut graph = None;
         for statement in statements.by_ref() {
+            if std::mem::replace(&mut graph, statement.graph) != graph {
+                self.reader
+                    .enter_graph(graph.and_then(|(start, end)| self.text.get(start..end)).unwrap_or(""));
+            }
             match statement.directive {
                 Some(directive) => self.directive(directive, &statement)?,
                 None => self.statement(&statement)?,

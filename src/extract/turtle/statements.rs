@@ -23,6 +23,8 @@ pub struct Statement {
     pub directive: Option<Directive>,
     pub is_terminated: bool,
     pub end: usize,
+    /// Where the name of its graph stands in the text.
+    pub graph: Option<(usize, usize)>,
 }
 
 /// What braces mean at a place in the text.
@@ -38,12 +40,13 @@ pub struct Statements<'a> {
     tokens: Tokens<'a>,
     last_brace: Option<usize>,
     pub braces: Braces,
+    graph: Option<(usize, usize)>,
 }
 
 impl<'a> Statements<'a> {
     pub fn new(text: &'a str, braces: Braces, is_complete: bool) -> Self {
         let last_brace = if is_complete { memchr::memrchr(b'}', text.as_bytes()) } else { Some(text.len()) };
-        Self { text, tokens: Tokens::new(text, is_complete), last_brace, braces }
+        Self { text, tokens: Tokens::new(text, is_complete), last_brace, braces, graph: None }
     }
 
     fn text_of(&self, token: &Token) -> &'a str {
@@ -69,7 +72,7 @@ impl<'a> Statements<'a> {
             end = token.end;
             has_value = tokens.len() == length || self.text_of(&token).starts_with('<');
         }
-        Statement { tokens, directive: Some(directive), is_terminated, end }
+        Statement { tokens, directive: Some(directive), is_terminated, end, graph: None }
     }
 
     fn names_graph(&self, tokens: &[Token]) -> bool {
@@ -105,18 +108,20 @@ impl Iterator for Statements<'_> {
 
     fn next(&mut self) -> Option<Statement> {
         let mut tokens = Vec::new();
-        let ended =
-            |tokens, is_terminated, end| Some(Statement { tokens, directive: None, is_terminated, end });
+        let ended = |tokens, is_terminated, end, graph| {
+            Some(Statement { tokens, directive: None, is_terminated, end, graph })
+        };
         while let Some(token) = self.tokens.next() {
             match token.kind {
-                Kind::Dot => return ended(tokens, true, token.end),
+                Kind::Dot => return ended(tokens, true, token.end, self.graph),
                 Kind::CloseBrace if self.braces == Braces::InsideGraph => {
                     self.braces = Braces::OutsideGraph;
-                    return ended(tokens, true, token.end);
+                    return ended(tokens, true, token.end, self.graph.take());
                 }
                 Kind::CloseBrace => tokens.push(Token { kind: Kind::Broken, ..token }),
                 Kind::OpenBrace if self.names_graph(&tokens) => {
                     self.braces = Braces::InsideGraph;
+                    self.graph = tokens.last().map(|name| (name.start, name.end));
                     tokens.clear();
                 }
                 Kind::OpenBrace => tokens.push(self.formula(token)),
@@ -124,12 +129,12 @@ impl Iterator for Statements<'_> {
                     Some(directive) if tokens.is_empty() => return Some(self.directive(token, directive)),
                     Some(_) if token.indent.is_some() => {
                         self.tokens.put_back(token);
-                        return ended(tokens, false, token.start);
+                        return ended(tokens, false, token.start, self.graph);
                     }
                     _ => tokens.push(token),
                 },
             }
         }
-        if tokens.is_empty() { None } else { ended(tokens, false, self.text.len()) }
+        if tokens.is_empty() { None } else { ended(tokens, false, self.text.len(), self.graph) }
     }
 }

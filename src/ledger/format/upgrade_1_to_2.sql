@@ -55,6 +55,28 @@ CREATE TABLE links (
     PRIMARY KEY (document, plan)
 );
 
+CREATE TABLE feeds (
+    document     BIGINT PRIMARY KEY,
+    read_to      TEXT,
+    generation   BIGINT NOT NULL,
+    batch        BIGINT NOT NULL,
+    progress     TEXT NOT NULL,
+    stored_to    TEXT,
+    stored_batch BIGINT NOT NULL DEFAULT 0
+);
+
+CREATE TABLE entries (
+    url          TEXT NOT NULL,
+    role         BIGINT NOT NULL,
+    document     BIGINT NOT NULL,
+    spelling     TEXT,
+    version      TEXT NOT NULL,
+    is_withdrawn BIGINT NOT NULL,
+    batch        BIGINT NOT NULL,
+    PRIMARY KEY (url, role, document)
+) WITHOUT ROWID;
+CREATE INDEX entries_by_batch ON entries (document, batch);
+
 CREATE TABLE patches (
     graph    TEXT NOT NULL,
     part     BIGINT NOT NULL,

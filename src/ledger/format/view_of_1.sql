@@ -4,6 +4,10 @@
 CREATE TEMP TABLE stamp (dataset TEXT, writes BIGINT, nonce BIGINT);
 CREATE TEMP TABLE failing_hosts (host BIGINT, since BIGINT, error TEXT);
 CREATE TEMP TABLE links (document BIGINT, plan BIGINT, targets TEXT);
+CREATE TEMP TABLE feeds (
+    document BIGINT, read_to TEXT, generation BIGINT, batch BIGINT, progress TEXT, stored_to TEXT, stored_batch BIGINT
+);
+CREATE TEMP TABLE entries (url TEXT, role BIGINT, document BIGINT, spelling TEXT, version TEXT, is_withdrawn BIGINT, batch BIGINT);
 CREATE TEMP TABLE patches (graph TEXT, part BIGINT, is_added BIGINT, triples TEXT);
 CREATE TEMP TABLE spellings (graph BIGINT, triple BIGINT, form BIGINT, spelling TEXT, dropped_at BIGINT);
 CREATE TEMP TABLE history (id BIGINT, begins_at BIGINT, oldest BIGINT, latest BIGINT, latest_at BIGINT, version BIGINT);

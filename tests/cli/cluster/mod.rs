@@ -1,6 +1,7 @@
 //! PostgreSQL, remote stores and many workers. Tests named `servers_*` run under `make test-cluster`.
 
 mod engines;
+mod feeds;
 mod history;
 mod migration;
 mod workers;

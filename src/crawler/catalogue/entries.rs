@@ -1,0 +1,188 @@
+//! Records the entries of a batch. A delivered graph is a document like any other, with a URI that is never visited.
+
+use super::ownership::{count_in, leave, relink, remove};
+use super::report::Terms;
+use crate::crawler::edition::Edition;
+use crate::crawler::effect::{Context, Effect};
+use crate::crawler::source::{Change, Entry, ReadSettings};
+use crate::ledger::{Document, EntryRecord, Result, Retention, Role, State, UriRecord};
+use crate::memory::Reservation;
+use crate::plan::Plan;
+use crate::time::Timestamp;
+use crate::uri::{MAX_LENGTH, wire_url, without_fragment};
+
+pub struct Intake<'a> {
+    cx: &'a Context,
+    uri: &'a UriRecord,
+    feed: &'a Document,
+    terms: &'a Terms,
+    plan: &'a Plan,
+    batch: Timestamp,
+    /// How many more documents the plan's limits allow.
+    room: u64,
+    is_held_back: bool,
+    has_changed: bool,
+    /// The batch's memory goes with its last graph, which waits here until it is known to be the last.
+    memory: Reservation,
+    last: Option<Effect>,
+}
+
+impl<'a> Intake<'a> {
+    pub fn new(
+        cx: &'a Context,
+        (uri, feed): (&'a UriRecord, &'a Document),
+        terms: &'a Terms,
+        plan: &'a Plan,
+        batch: Timestamp,
+        memory: Reservation,
+    ) -> Result<Self> {
+        let (most, most_per_host) = (plan.limits.documents, plan.limits.documents_per_host);
+        let held =
+            most.or(most_per_host).map_or(Ok(Vec::new()), |_| cx.ledger.documents_by_host(terms.plan))?;
+        let in_all: u64 = held.iter().map(|&(_, documents)| documents).sum();
+        let here = held.iter().find(|&&(host, _)| host == uri.host).map_or(0, |&(_, documents)| documents);
+        let room = |most: Option<u64>, held| most.unwrap_or(u64::MAX).saturating_sub(held);
+        let room = room(most, in_all).min(room(most_per_host, here));
+        let (is_held_back, has_changed) = (false, false);
+        Ok(Self { cx, uri, feed, terms, plan, batch, room, is_held_back, has_changed, memory, last: None })
+    }
+
+    /// Returns whether any entry has changed, and whether the limits kept any out.
+    pub fn finish(mut self) -> (bool, bool) {
+        if let Some(Effect::Stored { edition, .. }) = &mut self.last {
+            edition.memory = self.memory;
+        }
+        self.last.into_iter().for_each(|effect| self.cx.emit(effect));
+        (self.has_changed, self.is_held_back)
+    }
+
+    pub fn apply(&mut self, Entry { name, version, change }: Entry) -> Result<()> {
+        let (ledger, role) = (&self.cx.ledger, change.role());
+        let (url, iri) = if role == Role::Entry {
+            (name.clone(), name)
+        } else {
+            let Some(url) = wire_url(&name) else { return Ok(()) };
+            (url.into(), without_fragment(&name).to_owned())
+        };
+        let is_withdrawn = matches!(change, Change::Remove | Change::Withdraw);
+        let entry = EntryRecord { url, role, iri, version, is_withdrawn, batch: self.batch };
+        let known = ledger.entry(self.feed.id, &entry.url, role)?;
+        if known.as_ref().is_some_and(|known| known.version > entry.version) {
+            return Ok(());
+        }
+        let is_news =
+            known.as_ref().is_none_or(|it| it.version != entry.version || it.is_withdrawn != is_withdrawn);
+        let is_to_be_saved = match change {
+            Change::Replace { digest, edition } => {
+                self.replace(&entry.iri, digest, edition)?.unwrap_or(is_news)
+            }
+            Change::Remove | Change::Announce | Change::Withdraw => is_news,
+        };
+        if !is_to_be_saved {
+            return Ok(());
+        }
+        self.has_changed = true;
+        ledger.save_entry(self.feed.id, &entry)?;
+        // A feed takes back only what it gave.
+        match known.filter(|known| is_withdrawn && !known.is_withdrawn) {
+            Some(_) => ledger.uri_at(&entry.url, role)?.map_or(Ok(()), |uri| self.withdraw(uri)),
+            None => Ok(()),
+        }
+    }
+
+    /// Returns whether the graph was stored or refused, or `None` if there was no call to store it.
+    fn replace(&mut self, name: &str, digest: String, edition: Box<Edition>) -> Result<Option<bool>> {
+        let (cx, ledger) = (self.cx, &self.cx.ledger);
+        let (known, namesake) = match ledger.document_named(name)? {
+            Some(known) if known.role == Role::Entry => (Some(known), None),
+            namesake => (None, namesake),
+        };
+        if known.as_ref().is_some_and(|known| known.digest.as_ref() == Some(&digest)) {
+            return Ok(None);
+        }
+        if known.is_none() {
+            if self.plan.follow.excludes_name(name) {
+                return Ok(None);
+            }
+            if let Some(other) = namesake.as_ref().filter(|other| other.role != Role::Resource) {
+                let role = other.role.name();
+                cx.monitor
+                    .warn(format!("{}: skipped: the entry {name} has the name of a {role}", self.uri.iri));
+                return Ok(Some(false));
+            }
+            if self.room == 0 {
+                self.is_held_back = true;
+                return Ok(Some(false));
+            }
+            self.room -= 1;
+        }
+        // The feed's word replaces a document that was fetched under the name, and its URI becomes an alias.
+        namesake.map_or(Ok(()), |namesake| remove(cx, namesake))?;
+
+        let uri = ledger.ensure_entry_uri(name, self.uri.host)?;
+        let mut document = known.clone().unwrap_or_else(|| Document {
+            url: self.address_of(name),
+            graph: Some(name.to_owned()),
+            role: Role::Entry,
+            first_seen: cx.now,
+            ..Document::default()
+        });
+        if known.is_some() {
+            document.history.observe(cx.now.since(document.fetched_at), true);
+        }
+        document.owner = uri.id;
+        document.settings.clone_from(&self.feed.settings);
+        document.parser = Some(ReadSettings::PARSER.to_owned());
+        document.digest = Some(digest);
+        (document.changed_at, document.fetched_at) = (cx.now, cx.now);
+        count_in(cx, &mut document, &edition, false);
+        ledger.save_document(&mut document)?;
+        let (state, fetched_at, is_in_a_scope) = (State::Stored, Some(cx.now), uri.fetched_at.is_some());
+        ledger.save_uri(&UriRecord {
+            state,
+            fetched_at,
+            document: Some(document.id),
+            failure: None,
+            ..uri
+        })?;
+        if is_in_a_scope {
+            ledger.expand_again(document.id)?;
+        }
+        cx.emit(Effect::LinksChanged(document.id));
+        let (document, earlier) = (document.into(), known.map(Box::new));
+        let stored = Effect::Stored { document, edition, plan: self.terms.plan, earlier };
+        self.last.replace(stored).into_iter().for_each(|effect| cx.emit(effect));
+        Ok(Some(true))
+    }
+
+    /// Where an entry's document is said to stand: at its feed, and at no URL that is ever fetched.
+    fn address_of(&self, name: &str) -> String {
+        match format!("{}#{}", self.feed.url, name.replace('%', "%25").replace('#', "%23")) {
+            address if address.len() <= MAX_LENGTH => address,
+            _ => format!("{}#{}", self.feed.url, blake3::hash(name.as_bytes())),
+        }
+    }
+
+    fn withdraw(&self, mut uri: UriRecord) -> Result<()> {
+        let (cx, ledger) = (self.cx, &self.cx.ledger);
+        let is_kept = uri.retention == Retention::Pinned || ledger.is_in_a_feed(&uri.url, uri.role)?;
+        if uri.role == Role::Entry && !is_kept {
+            let document = ledger.document_of(&uri)?;
+            let plans = ledger.plans_led_on_by(uri.id, uri.document.unwrap_or_default())?;
+            plans.into_iter().try_for_each(|plan| ledger.note_lost_links(plan))?;
+            ledger.delete_uri(uri.id)?;
+            return document.map_or(Ok(()), |document| remove(cx, document));
+        }
+        ledger.plans_reaching(uri.id)?.into_iter().try_for_each(|(plan, _)| ledger.note_lost_links(plan))?;
+        if is_kept {
+            return Ok(());
+        }
+        // Should a visit that is under way bring it back, it goes again once no plan reaches it.
+        ledger.set_retention(uri.id, Retention::Superseded)?;
+        (uri.state, uri.failure) = (State::Gone, None);
+        (uri.fetched_at, uri.next_visit) = (Some(cx.now), Some(cx.now + self.terms.policy.max));
+        let earlier = uri.document.take();
+        relink(cx, &uri, earlier)?;
+        leave(cx, &uri, earlier, self.terms.due.horizon)
+    }
+}
