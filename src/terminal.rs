@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Write};
+use std::io::IsTerminal;
 use std::sync::OnceLock;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -17,8 +18,10 @@ static TERMINAL_WIDTH: OnceLock<usize> = OnceLock::new();
 
 /// From now on, tables are no wider than the terminal, if standard output is one.
 pub fn fit_tables_to_stdout() {
-    if let Some((terminal_size::Width(width), _)) = terminal_size::terminal_size_of(std::io::stdout()) {
-        TERMINAL_WIDTH.get_or_init(|| width.into());
+    let measured = terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0.into());
+    let stated = || std::env::var("COLUMNS").ok()?.parse().ok().filter(|_| std::io::stdout().is_terminal());
+    if let Some(width) = measured.or_else(stated) {
+        TERMINAL_WIDTH.get_or_init(|| width);
     }
 }
 

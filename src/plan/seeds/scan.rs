@@ -25,6 +25,8 @@ pub fn scan(
         (Lines::new(&source.text), Faults::new(source), Faults::new(source));
     let header_end = layout.header.last().filter(|_| layout.has_headings()).map(|cell| cell.span.end);
     let mut has_data = false;
+    // Text between the header and the data may describe the columns, so it is a fault only beside others.
+    let mut doubtful = 0;
     for (number, row) in layout.rows.clone().enumerate() {
         let Some(last) = row.last() else { continue };
         let cell = row.get(layout.column);
@@ -51,11 +53,13 @@ pub fn scan(
                 faults.add(fault.help("give every row the same cells"), place, line);
             }
             Err(_) if (has_data || is_below_header) && is_placeholder(value) => take(&row, line, None),
-            Err(error) if !has_data && faults.count == 0 => {
+            Err(error) if !has_data && faults.count == doubtful => {
                 if number > 0 && Some(value) != layout.heading {
-                    titles.add(error, place, line);
+                    titles.add(error.clone(), place, line);
                 }
                 if is_below_header {
+                    faults.add(error, place, line);
+                    doubtful += 1;
                     take(&row, line, None);
                 }
             }
@@ -63,8 +67,12 @@ pub fn scan(
             Err(error) => faults.add(error, place, line),
         }
     }
-    // Rows of text are titles only if data follows them.
-    if has_data || faults.count > 0 { faults } else { titles }.into_result()
+    match () {
+        () if faults.count > doubtful => faults.into_result(),
+        // Rows of text are titles only if data follows them.
+        () if has_data => Ok(()),
+        () => titles.into_result(),
+    }
 }
 
 /// Counts lines up to places that are asked for in order.

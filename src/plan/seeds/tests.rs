@@ -129,7 +129,7 @@ fn a_code_page_matters_only_in_a_uri() {
 
 #[test]
 fn all_bad_rows_are_reported_at_once() {
-    let message = read_as(true, "label,uri\nA,www.x.org\nB,$b\nC,$New York\nD,Oslo\n").err().unwrap();
+    let message = read_as(true, "label,uri\nA,Q42\nB,$b\nC,$New York\nD,Oslo\n").err().unwrap();
     for part in ["3 bad rows", "seeds:2: ", "seeds:4: ", "seeds:5: ", "New York", "%20"] {
         assert!(message.contains(part), "{message}");
     }
