@@ -2,6 +2,8 @@
 
 mod args;
 mod check;
+#[cfg(test)]
+mod commands_page;
 mod compact;
 mod contact;
 mod crawl;

@@ -113,9 +113,9 @@ impl std::fmt::Display for Report {
         let PlanTotals { stored, changed, failed, blocked, queued, .. } = self.totals;
         writeln!(
             f,
-            "The pass is done: {} of {} new or changed.",
-            grouped(changed),
-            counted(stored, "stored URI")
+            "The pass is done. Stored URIs: {}, of which {} new or changed.",
+            grouped(stored),
+            grouped(changed)
         )?;
         for (count, what) in [(failed, "failed"), (blocked, "blocked"), (queued, "still queued")] {
             if count > 0 {

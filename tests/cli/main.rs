@@ -16,6 +16,7 @@ mod history;
 mod holes;
 mod layers;
 mod local_files;
+mod manual;
 mod paged_collections;
 mod pages;
 mod plans;

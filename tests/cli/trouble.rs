@@ -96,7 +96,7 @@ fn a_scheduled_plan_says_when_it_runs_and_runs_on_request() {
     assert_mentions(t.refusal(&["run", "paln"]), &["no plan named `paln`", "it runs plan"]);
     assert_eq!(t.web.request_count(), 0);
 
-    assert_mentions(t.stdout(&["run", "plan"]), &["1 of 1 stored URI", "-02-29T04:00:00Z"]);
+    assert_mentions(t.stdout(&["run", "plan"]), &["Stored URIs: 1, of which 1 new", "-02-29T04:00:00Z"]);
     assert_eq!(daemon.values_at("/sparql", "?s rdfs:label ?x"), ["first"]);
     daemon.stop();
     assert_mentions(t.run(&["run", "plan"]).expect(1).stderr, &["no daemon", "ldcrawl crawl"]);
