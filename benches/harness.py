@@ -1,5 +1,7 @@
 """What the scenarios share: inputs, processes and the printing of figures."""
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
@@ -14,9 +16,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from synthetic import SyntheticWeb
+if TYPE_CHECKING:
+    from synthetic import SyntheticWeb
 
 HOSTS = 100
 MIB = 1 << 20
@@ -47,6 +50,8 @@ class Bench:
 
     def web(self, times: int = 1) -> SyntheticWeb:
         """The web of `times` times the usual number of documents, written on first use."""
+        from synthetic import SyntheticWeb  # Not every scenario needs it, and a clone lacks it.
+
         documents = self.documents * times
         folder = self.folder / f"web-{documents}"
         port = folder / "port"  # Written last, so it also says that the web is whole.

@@ -3,6 +3,7 @@
 import re
 
 from harness import Bench, Figures, online, require, run
+from synthetic import SyntheticWeb
 
 # A sample belongs to the filter if any frame of its stack does.
 FILTER_FRAME = re.compile(r"ldcrawl::(typing|crawler::types::filter)::")
@@ -11,7 +12,8 @@ FILTER_FRAME = re.compile(r"ldcrawl::(typing|crawler::types::filter)::")
 def typefilter(bench: Bench) -> None:
     """The type filter's share of the CPU time of a first crawl, in a profile."""
     run(["scripts/need", "linux-perf"])
-    web, profile, figures = bench.web(), bench.folder / "perf.data", Figures()
+    web: SyntheticWeb = bench.web()
+    profile, figures = bench.folder / "perf.data", Figures()
     record = [
         "perf",
         "record",

@@ -1,50 +1,56 @@
 """Measures a release build of ldcrawl on a synthetic web. docs/performance.md explains each figure."""
 
 import argparse
+import importlib
 import resource
 import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-import cluster
-import crawls
-import daemon
-import feeds
-import history
-import internals
-import politeness
-import publishers
 import ratios
-import scope
-import views
 from harness import Bench
 
-SCENARIOS: list[Callable[[Bench], None]] = [
-    crawls.peer,
-    crawls.crawl,
-    crawls.scale,
-    history.history,
-    views.views,
-    politeness.politeness,
-    publishers.publishers,
-    scope.scope,
-    daemon.queries,
-    daemon.revisits,
-    daemon.idle,
-    internals.typefilter,
-    crawls.script,
-    crawls.dump,
-    crawls.blanks,
-    feeds.feeds,
-    cluster.workers,
-    cluster.database,
-    cluster.gaps,
+SCENARIOS = [
+    "crawls.peer",
+    "crawls.crawl",
+    "crawls.scale",
+    "history.history",
+    "views.views",
+    "politeness.politeness",
+    "publishers.publishers",
+    "scope.scope",
+    "daemon.queries",
+    "daemon.revisits",
+    "daemon.idle",
+    "internals.typefilter",
+    "crawls.script",
+    "crawls.dump",
+    "crawls.blanks",
+    "feeds.feeds",
+    "cluster.workers",
+    "cluster.database",
+    "cluster.gaps",
 ]
+# These lie in $LDCRAWL_SHARED, which a clone lacks.
+OUTSIDE_MODULES = {"synthetic", "fakeweb"}
+
+
+def load(path: str) -> Callable[[Bench], None] | None:
+    """The scenario, unless its module needs one that is not here."""
+    module, name = path.split(".")
+    try:
+        scenario: Callable[[Bench], None] = getattr(importlib.import_module(module), name)
+    except ModuleNotFoundError as error:
+        if error.name not in OUTSIDE_MODULES:
+            raise
+        return None
+    return scenario
 
 
 def main() -> None:
-    by_name = {scenario.__name__: scenario for scenario in SCENARIOS}
+    loaded = {path.split(".")[1]: load(path) for path in SCENARIOS}
+    by_name = {name: scenario for name, scenario in loaded.items() if scenario}
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog="scenarios:\n" + "\n".join(f"  {name:12}{run.__doc__}" for name, run in by_name.items()),
@@ -56,6 +62,11 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep inputs here, and use them again")
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="what to run (default: all)")
     args = parser.parse_args()
+    if lacking := [name for name in args.scenarios or loaded if name in loaded and name not in by_name]:
+        lack = f"these scenarios need $LDCRAWL_SHARED, which is not here: {', '.join(lacking)}"
+        if args.scenarios:
+            parser.error(lack)
+        print(f"Skipping some, since {lack}")
     if unknown := [name for name in args.scenarios if name not in by_name]:
         parser.error(f"there is no scenario called {unknown[0]}; choose from {', '.join(by_name)}")
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from harness import Bench, Figures, online
+from synthetic import SyntheticWeb
 
 DOCUMENTS = 1_000_000
 FIRST_ID = 1_000_000
@@ -43,7 +44,8 @@ def grow(path: Path, seed: str) -> None:
 
 def scope(bench: Bench) -> None:
     """A million documents of ten links each, of which a plan has stopped reaching a tenth."""
-    web, figures, store = bench.web(), Figures(), bench.new_store()
+    web: SyntheticWeb = bench.web()
+    figures, store = Figures(), bench.new_store()
     follow = {"depth": "unlimited", "hosts": ["scope.invalid"]}
     plan = bench.plan(web, seeds=[web.uri(0)], follow=follow, revisit={"min": "1d"})
     with online(web):
