@@ -46,7 +46,7 @@ fn parts(page: &Path) -> Vec<Part> {
 
 /// Without times, checksums and the alignment that depends on them.
 fn steady(text: &str) -> String {
-    let varying = r"\d{4}-\d\d-\d\dT[\d:.]+Z|(in )?[\d.]+ (s|second|minute|hour|day)s?\b( ago)?|\bnow\b|\b[0-9a-f]{10,}\b|─+";
+    let varying = r"\d{4}-\d\d-\d\dT[\d:.]+Z|(in )?[\d.]+ (s|second|minute|hour|day)s?\b( ago)?|\bnow\b|\b[0-9a-f]{10,}\b|bytes.:\d+|─+";
     Regex::new(varying).unwrap().replace_all(text, "…").split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
