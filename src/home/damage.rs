@@ -108,7 +108,8 @@ impl Home {
         Ok(fault.map(|fault| self.damage(name, fault)))
     }
 
-    pub(super) fn damage(&self, name: &DatasetName, fault: Fault) -> Damage {
+    /// It names the place by its flags, so that no variable can send it elsewhere.
+    pub(super) fn repair_command(&self, name: &DatasetName) -> String {
         let servers = match (&self.servers.database, &self.servers.remote) {
             (None, None) => " --embedded",
             (Some(_), None) => " --ledger URL",
@@ -116,7 +117,11 @@ impl Home {
             (Some(_), Some(_)) => " --ledger URL --remote-store URL --remote-query URL",
         };
         let store = shell_word(&self.folder.to_string_lossy());
-        let repair = format!("`ldcrawl verify --repair --store {store} --dataset {name}{servers}`");
+        format!("`ldcrawl verify --repair --store {store} --dataset {name}{servers}`")
+    }
+
+    pub(super) fn damage(&self, name: &DatasetName, fault: Fault) -> Damage {
+        let repair = self.repair_command(name);
         let elsewhere = match fault {
             Fault::LedgerMissing => "If a database has the ledger, name it with --ledger. ",
             _ => "",

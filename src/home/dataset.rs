@@ -139,8 +139,9 @@ impl Dataset {
         bail!(
             "this graph store lacks the graphs that the ledger of the dataset `{}` lists, such as {missing}. \
              Name the store that has them, or move them with `ldcrawl migrate`. If they are lost, \
-             `ldcrawl verify --repair` has the next crawl fetch them again",
-            self.name
+             {} has the next crawl fetch them again",
+            self.name,
+            self.home.repair_command(&self.name)
         )
     }
 

@@ -131,9 +131,10 @@ impl Home {
         anyhow::anyhow!(
             "the graphs of the dataset `{name}` are not in {}. If a remote store has them, name it with \
              --remote-store and --remote-query. Workers can share a dataset only through such a store. \
-             If the graphs are lost, make an empty folder {} and run `ldcrawl verify --repair`",
+             If the graphs are lost, make an empty folder {} and run {}",
             self.folder.display(),
-            self.graphs_folder(name).display()
+            self.graphs_folder(name).display(),
+            self.repair_command(name)
         )
     }
 

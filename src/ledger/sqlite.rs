@@ -61,6 +61,15 @@ impl Sqlite {
     }
 }
 
+impl Drop for Sqlite {
+    /// SQLite would leave the log to the last connection, which may be one that only reads.
+    fn drop(&mut self) {
+        if self.log.is_some() && self.connection.busy_timeout(Duration::ZERO).is_ok() {
+            self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)").ok();
+        }
+    }
+}
+
 impl Connection for Sqlite {
     fn execute(&self, sql: &str, params: Params) -> Result<u64> {
         let params = params_from_iter(params.iter().map(|param| param.to_value()));
