@@ -255,7 +255,13 @@ impl<'a> Simulation<'a> {
         self.web.state.lock().last_request = last_request;
 
         let (ours, theirs) = (copy.view(), fresh.view());
-        assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()), "{}", copy.queues());
+        assert_eq!(
+            Vec::from_iter(ours.keys()),
+            Vec::from_iter(theirs.keys()),
+            "{}\n{}",
+            copy.queues(),
+            fresh.queues()
+        );
         for ((uri, (name, triples)), (their_name, their_triples)) in ours.iter().zip(theirs.values()) {
             // Which of its URIs names a graph, and with it the blank nodes, depends on which came first.
             let anonymous = |triples: &BTreeSet<String>| {
@@ -277,7 +283,7 @@ impl<'a> Simulation<'a> {
         }
         let count =
             |copy: &Copy| (copy.store.contents.lock().0.len(), copy.ledger.totals().unwrap().documents);
-        assert_eq!(count(copy), count(&fresh));
+        assert_eq!(count(copy), count(&fresh), "{}\n{}", copy.queues(), fresh.queues());
     }
 }
 
