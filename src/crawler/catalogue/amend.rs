@@ -9,7 +9,7 @@ use crate::crawler::effect::{Context, Effect};
 use crate::diagnostic::Diagnostic;
 use crate::fetch::HostPattern;
 use crate::home::control::{Amended, Amendment, Forgotten};
-use crate::ledger::{DocumentId, Ledger, PlanId, Role, UriId};
+use crate::ledger::{ChangeKind, ChangeRecord, Cursor, DocumentId, Ledger, PlanId, Role, UriId};
 use crate::terminal::counted;
 use crate::uri::{valid_iri, wire_url};
 
@@ -144,7 +144,11 @@ fn with_history(
 ) -> anyhow::Result<BTreeSet<String>> {
     let mut found = BTreeSet::new();
     for name in names {
-        found.extend(ledger.last_change_of(&name)?.map(|_| name));
+        // An earlier `forget` leaves one removal without triples, and so nothing to erase.
+        match &ledger.changes_up_to(Some(&name), Cursor::MAX, 2)?[..] {
+            [] | [ChangeRecord { kind: ChangeKind::Removed, lines: 0, .. }] => {}
+            _ => _ = found.insert(name),
+        }
     }
     Ok(found)
 }
