@@ -81,7 +81,8 @@ def feeds(bench: Bench) -> None:
             if name == "stream":
                 with tempfile.TemporaryDirectory() as state, chdir(state):
                     printed = run([client, "--materialize", "--last-version-only", url])
-                require(printed.output.count("/name>") == entities, "ldes-client missed entities")
+                names = {line.split()[0] for line in printed.output.splitlines() if "/name>" in line}
+                require(len(names) == entities, "ldes-client missed entities")
                 figures.add_costs("ldes-client", printed)
         cleared(store)
     figures.show()

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{HostId, Ledger, PlanId, Result, Role, State};
+use super::{HostId, Ledger, PlanId, Result, Role, State, Tier};
 use crate::time::Timestamp;
 
 /// A host with more URIs than this is never found to fail in all of them, which keeps the test quick.
@@ -61,8 +61,8 @@ impl Ledger {
     pub fn has_only_failures(&self, host: HostId) -> Result<bool> {
         let uris: Vec<(Role, State)> = self.pairs(
             "SELECT role, state FROM queue JOIN uris ON id = uri
-             WHERE plan IN (SELECT id FROM plans) AND queue.host = ?1 LIMIT ?2",
-            &[&host, &(MAX_SMALL_HOST + 1)],
+             WHERE plan IN (SELECT id FROM plans) AND queue.host = ?1 AND tier < ?3 LIMIT ?2",
+            &[&host, &(MAX_SMALL_HOST + 1), &Tier::Delivered],
         )?;
         let is_well = |&(role, state): &(Role, State)| {
             !role.is_look_up() && matches!(state, State::Stored | State::Queued)

@@ -20,7 +20,7 @@ pub fn start(ledger: &Ledger, uri: &UriRecord, due: Due) -> Result<Start> {
     let role = strongest(uri.role, &twins);
     if role == Role::Resource
         && twins.iter().any(|twin| twin.role == Role::Entry)
-        && let Some(document) = delivered_for(ledger, uri)?
+        && let Some(document) = delivered(ledger, &name_of(uri))?
     {
         return Ok(Start::Done(Report::new(uri.clone(), Ok(Found::Fresh(document.url))).into()));
     }
@@ -135,8 +135,8 @@ fn serves(document: &Document, role: Role, due: Due) -> bool {
         && !due.covers(document.fetched_at, document.next_visit)
 }
 
-/// The document that a feed keeps under a URI's name, which then stands for the URI's own.
-pub fn delivered_for(ledger: &Ledger, uri: &UriRecord) -> Result<Option<Document>> {
-    let entry = ledger.uri_at(&name_of(uri), Role::Entry)?.filter(UriRecord::is_wanted);
+/// The document that a feed keeps under a name. It stands for the document of the URI of that name.
+pub fn delivered(ledger: &Ledger, name: &str) -> Result<Option<Document>> {
+    let entry = ledger.uri_at(name, Role::Entry)?.filter(UriRecord::is_wanted);
     entry.map_or(Ok(None), |entry| ledger.document_of(&entry))
 }

@@ -1,6 +1,7 @@
 //! Records the entries of a batch. A delivered graph is a document like any other, with a URI that is never visited.
 
-use super::ownership::{count_in, leave, relink, remove};
+use super::assign::name_of;
+use super::ownership::{count_in, leave, make_due, relink, remove};
 use super::report::Terms;
 use crate::crawler::edition::Edition;
 use crate::crawler::effect::{Context, Effect};
@@ -118,6 +119,11 @@ impl<'a> Intake<'a> {
         }
         // The feed's word replaces a document that was fetched under the name, and its URI becomes an alias.
         namesake.map_or(Ok(()), |namesake| remove(cx, namesake))?;
+        if let Some(url) = wire_url(name).filter(|_| known.is_none())
+            && let Some(twin) = ledger.find_uri(&url, Role::Resource)?.filter(|twin| name_of(twin) == name)
+        {
+            make_due(cx, twin)?;
+        }
 
         let uri = ledger.ensure_entry_uri(name, self.uri.host)?;
         let mut document = known.clone().unwrap_or_else(|| Document {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustc_hash::FxBuildHasher;
 
-use super::assign::delivered_for;
+use super::assign::{delivered, name_of};
 use super::feeds::Cursors;
 use super::guard;
 use super::ownership::{count_in, leave, make_stale, pass_on, relink, remove, remove_graph};
@@ -37,7 +37,9 @@ pub fn record(
         uri.status = report.status;
         uri.fetched_at = Some(cx.now);
     }
-    let outcome = match report.outcome {
+    // A feed may have delivered a graph of its name meanwhile.
+    let entry = if uri.role == Role::Resource { delivered(&cx.ledger, &name_of(&uri))? } else { None };
+    let outcome = match entry.map_or(report.outcome, |document| Ok(Found::Fresh(document.url))) {
         Ok(found) => guard::objection(cx, outbox, &uri, &found)?.map_or(Ok(found), Err),
         fault => fault,
     };
@@ -145,9 +147,10 @@ impl Visit<'_> {
         let has_a_new_name = known.as_ref().is_none_or(|known| known.graph != graph);
         if role == Role::Resource
             && has_a_new_name
-            && let Some(delivered) = delivered_for(&cx.ledger, uri)?.filter(|it| it.graph == graph)
+            && uri.role == Role::Resource
+            && graph.as_deref().map_or(Ok(None), |name| delivered(&cx.ledger, name))?.is_some()
         {
-            return Ok(Some(delivered));
+            return Ok(None);
         }
         let mut document = self.continued_record(known, url.as_str(), graph.as_deref())?;
         let earlier = document.clone();

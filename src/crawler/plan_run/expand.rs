@@ -233,7 +233,9 @@ impl Expander<'_> {
         let was_expanded = self.memory.recent.get(&document.id).is_some_and(|&known| known <= depth);
         let preview = outbox.preview(graph);
         // A leaf is read only to count the links that are left out, which says nothing about a script.
-        let is_worth_counting = preview.is_some() && self.plan.script.is_none();
+        // Nor are all the entries of a feed read, so a count of theirs would be of some only.
+        let is_worth_counting =
+            preview.is_some() && self.plan.script.is_none() && found.uri.role != Role::Entry;
         if found.entry.walks.is_empty() && (was_expanded || (is_a_leaf && !is_worth_counting)) {
             return Ok(true);
         }
