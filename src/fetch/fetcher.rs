@@ -166,7 +166,8 @@ impl Call<'_> {
             if let Some(single_type) = single_type.take_if(|_| retry::suggests_single_type(&outcome)) {
                 let second = self.exchange(single_type, true).await;
                 if !retry::would_hide(&second, &outcome) {
-                    (accept, outcome) = (single_type, second);
+                    accept = single_type;
+                    outcome = second;
                 }
             }
             if !retry::is_deserved(&outcome) || retries >= self.max_retries(&outcome) {

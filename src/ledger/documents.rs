@@ -191,7 +191,7 @@ impl Ledger {
 
     /// The first documents fetched at or after `since` that are partial or state exactly `size` triples, and
     /// how many there are in all.
-    pub fn doubtful_documents(
+    pub fn incomplete_documents(
         &self,
         since: Timestamp,
         size: u64,

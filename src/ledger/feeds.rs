@@ -93,7 +93,7 @@ impl Ledger {
     }
 
     /// Records that all that a feed delivered up to this state of its record is in the store.
-    pub fn settle_feed(&self, document: DocumentId, feed: &FeedRecord) -> Result<()> {
+    pub fn confirm_cursor(&self, document: DocumentId, feed: &FeedRecord) -> Result<()> {
         self.execute(
             "UPDATE feeds SET stored_to = ?2, stored_batch = ?3
              WHERE document = ?1 AND generation = ?4 AND stored_batch < ?3",

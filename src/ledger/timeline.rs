@@ -49,7 +49,8 @@ impl Ledger {
             if points.last().is_none_or(|last| last.at.0 < period * step) {
                 points.push(Growth { at: Timestamp(period * step), documents, triples });
             }
-            (documents, triples) = (documents + more_documents, triples + more_triples);
+            documents += more_documents;
+            triples += more_triples;
             points.push(Growth { at: Timestamp((period + 1) * step), documents, triples });
         }
         Ok(points)

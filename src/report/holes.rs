@@ -28,7 +28,7 @@ pub fn of_document(document: &Document) -> Option<String> {
 
 /// A sentence for each document fetched at or after `since` that may be incomplete.
 pub fn incomplete_documents(ledger: &Ledger, since: Timestamp) -> Result<Vec<String>> {
-    let (documents, count) = ledger.doubtful_documents(since, CUT_SIZE, NAMED)?;
+    let (documents, count) = ledger.incomplete_documents(since, CUT_SIZE, NAMED)?;
     let describe = |document: &Document| {
         let (name, why) = (document.graph.as_ref().unwrap_or(&document.url), of_document(document)?);
         Some(if document.is_partial {

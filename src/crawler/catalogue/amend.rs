@@ -111,7 +111,8 @@ impl Selection {
         for &id in &self.documents {
             // A vocabulary or a sitemap has a record, but is not among the dataset's documents.
             if let Some(document) = ledger.document(id)?.filter(|document| document.graph.is_some()) {
-                (documents, triples) = (documents + 1, triples + document.triples);
+                documents += 1;
+                triples += document.triples;
             }
         }
         Ok(size(documents, triples))

@@ -140,7 +140,8 @@ impl<'a> Intake<'a> {
         document.settings.clone_from(&self.feed.settings);
         document.parser = Some(ReadSettings::PARSER.to_owned());
         document.digest = Some(digest);
-        (document.changed_at, document.fetched_at) = (cx.now, cx.now);
+        document.changed_at = cx.now;
+        document.fetched_at = cx.now;
         count_in(cx, &mut document, &edition, false);
         ledger.save_document(&mut document)?;
         let (state, fetched_at, is_in_a_scope) = (State::Stored, Some(cx.now), uri.fetched_at.is_some());
@@ -185,8 +186,10 @@ impl<'a> Intake<'a> {
         }
         // Should a visit that is under way bring it back, it goes again once no plan reaches it.
         ledger.set_retention(uri.id, Retention::Superseded)?;
-        (uri.state, uri.failure) = (State::Gone, None);
-        (uri.fetched_at, uri.next_visit) = (Some(cx.now), Some(cx.now + self.terms.policy.max));
+        uri.state = State::Gone;
+        uri.failure = None;
+        uri.fetched_at = Some(cx.now);
+        uri.next_visit = Some(cx.now + self.terms.policy.max);
         let earlier = uri.document.take();
         relink(cx, &uri, earlier)?;
         leave(cx, &uri, earlier, self.terms.due.horizon)

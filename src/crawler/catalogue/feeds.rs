@@ -70,12 +70,12 @@ impl Cursors {
     }
 
     /// The effects of the batches so far must have been routed.
-    pub fn settle(&mut self, cx: &Context, outbox: &Outbox) -> Result<()> {
+    pub fn confirm(&mut self, cx: &Context, outbox: &Outbox) -> Result<()> {
         self.0.iter_mut().for_each(|(serial, ..)| _ = serial.get_or_insert(outbox.serial()));
         while let Some((_, document, feed)) =
             self.0.pop_front_if(|(serial, ..)| serial.is_some_and(|serial| outbox.has_written(serial)))
         {
-            cx.ledger.settle_feed(document, &feed)?;
+            cx.ledger.confirm_cursor(document, &feed)?;
         }
         Ok(())
     }

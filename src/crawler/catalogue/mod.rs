@@ -61,7 +61,7 @@ impl Catalogue {
     }
 
     pub fn turn(&mut self, cx: &Context, outbox: &Outbox) -> Result<()> {
-        self.cursors.settle(cx, outbox)?;
+        self.cursors.confirm(cx, outbox)?;
         if std::mem::take(&mut self.may_have_superseded_parts) { parts::drop_superseded(cx) } else { Ok(()) }
     }
 

@@ -119,7 +119,8 @@ impl Visit<'_> {
         // It was renamed or removed while the visit was under way, so the URI stays due.
         let Some(mut document) = document else { return Ok(()) };
         if document.role == Role::Entry {
-            (document.fetched_at, document.next_visit) = (self.cx.now, self.cx.now + self.terms.policy.max);
+            document.fetched_at = self.cx.now;
+            document.next_visit = self.cx.now + self.terms.policy.max;
         }
         let latest = (document.fetched_at + self.terms.policy.max)
             .max(self.terms.due.horizon + Duration::from_millis(1));

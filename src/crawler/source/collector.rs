@@ -138,7 +138,8 @@ impl Content {
     /// Notes a part that is missing. The first reason outranks any bad statement.
     pub(super) fn add_gap(&mut self, reason: Option<String>) {
         if reason.is_some() && !self.is_partial {
-            (self.is_partial, self.first_error) = (true, reason);
+            self.is_partial = true;
+            self.first_error = reason;
         }
     }
 }

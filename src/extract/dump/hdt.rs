@@ -92,7 +92,8 @@ impl File {
             }
             if self.last_objects.at_last_sibling(index) {
                 subject_id += usize::from(self.last_predicates.at_last_sibling(pair));
-                (pair, start) = (pair + 1, None);
+                pair += 1;
+                start = None;
             }
         }
         Ok(())

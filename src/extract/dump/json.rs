@@ -219,7 +219,8 @@ impl<'de> Visitor<'de> for &mut Batch<'_, '_> {
                 object.insert(key, entries.next_value()?);
             }
         }
-        (self.nodes, self.context) = (outer_nodes, outer_context);
+        self.nodes = outer_nodes;
+        self.context = outer_context;
         self.is_split |= was_split;
         self.add(object.into())
     }

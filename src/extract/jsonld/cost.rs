@@ -108,9 +108,11 @@ impl<'a> Definitions<'a> {
         if steps == 0 {
             for other in &term.refers_to {
                 let (other_steps, other_length) = self.expansion(other, depth + 1, known)?;
-                (steps, length) = (steps.max(other_steps), length.max(other_length));
+                steps = steps.max(other_steps);
+                length = length.max(other_length);
             }
-            (steps, length) = (steps + 1, length + term.iri_length);
+            steps += 1;
+            length += term.iri_length;
             known.insert(name, (steps, length));
         }
         Ok((steps, length))

@@ -132,7 +132,8 @@ impl Reader {
             return Ok(());
         }
         if self.syntax == Syntax::Turtle && !self.has_graph_names && RULE.is_match(text) {
-            (self.syntax, self.braces) = (Syntax::N3, Braces::Formulae);
+            self.syntax = Syntax::N3;
+            self.braces = Braces::Formulae;
         }
         harvest.allow(text.len());
         let text = spelling::mended(text);

@@ -61,7 +61,8 @@ impl<'a> Statements<'a> {
         let mut is_terminated = !self.text_of(&keyword).starts_with('@');
         while let Some(token) = self.tokens.next() {
             if token.kind == Kind::Dot {
-                (end, is_terminated) = (token.end, true);
+                end = token.end;
+                is_terminated = true;
                 break;
             }
             if has_value || Directive::named(self.text_of(&token)).is_some() {

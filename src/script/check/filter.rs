@@ -160,7 +160,8 @@ impl Checker<'_> {
         let is_text = kind == Type::string() || kind == Type::uri();
         // SPARQL orders neither IRIs nor tagged strings, though it orders their text.
         if is_text && !matches!(comparison, Comparison::Equal | Comparison::NotEqual | Comparison::SameTerm) {
-            (a, b) = (untagged(a), untagged(b));
+            a = untagged(a);
+            b = untagged(b);
         }
         let operator = match comparison {
             Comparison::Equal | Comparison::NotEqual => Expression::Equal,

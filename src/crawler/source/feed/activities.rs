@@ -75,7 +75,8 @@ impl Reader for Stream {
                     Err(fault) => {
                         // The pages may have been cut anew, so the next attempt starts at the collection.
                         if matches!(reading.status, Some(404 | 410)) {
-                            (self.round, self.tail) = (None, None);
+                            self.round = None;
+                            self.tail = None;
                         }
                         return Err(fault);
                     }

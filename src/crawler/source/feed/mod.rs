@@ -160,8 +160,10 @@ async fn read(
         cursor.was_interrupted |= cursor.round < reading.session.opened_at.0;
     } else {
         reader.begin_round();
-        (cursor.round, cursor.was_interrupted) = (began, false);
-        (cursor.empty_pages, cursor.stalls) = (0, 0);
+        cursor.round = began;
+        cursor.was_interrupted = false;
+        cursor.empty_pages = 0;
+        cursor.stalls = 0;
     }
     reading.round = Timestamp(cursor.round);
     reading.caught_up_at = cursor.caught_up_at.map(Timestamp);

@@ -150,7 +150,8 @@ impl Reader for Repository {
 
 impl Repository {
     fn learn(&mut self, reading: &mut Reading, about: &Response) {
-        (self.counts_seconds, self.hides_deletions) = (about.counts_seconds, about.hides_deletions);
+        self.counts_seconds = about.counts_seconds;
+        self.hides_deletions = about.hides_deletions;
         let before = std::mem::replace(&mut self.earliest, about.earliest.map(|time| time.0));
         if let Some(earliest) = about.earliest.filter(|it| before.is_some_and(|before| before < it.0))
             && self.since.is_some_and(|since| since < earliest.0)
