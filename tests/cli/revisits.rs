@@ -30,7 +30,7 @@ fn the_same_triples_write_no_quad() {
     t.web.put("a:tagged", turtle("<> rdfs:label 'x' .").header("etag", "\"1\""));
     t.web.turtle("a:shuffled", "<> ex:p _:a ; ex:n '01'^^xsd:int . _:a rdfs:label 'a' .");
     t.crawl("seeds: [a:tagged, a:shuffled]");
-    t.web.turtle("a:shuffled", "_:b rdfs:label 'a' . <> ex:n 1 ; ex:p _:b .");
+    t.web.turtle("a:shuffled", "_:b rdfs:label 'a' . <> ex:n '01'^^xsd:int ; ex:p _:b .");
     let summary = t.refresh();
     assert_eq!([&summary["unchanged"], &summary["stored"], &summary["quads_written"]], [2, 0, 0]);
     assert_eq!(t.web.requests("a:tagged")[1].headers["if-none-match"], "\"1\"");
@@ -105,7 +105,7 @@ fn no_fault_of_the_server_replaces_good_data() {
         assert_eq!(t.refresh()["failed"], 1, "{fault}");
         assert_eq!(t.export(), before, "{fault}");
     }
-    assert_mentions(&t.explain("a:x")["error"], &["error page", "forget"]);
+    assert_mentions(&t.explain("a:x")["error"], &["error page", "accept"]);
     t.web.put("a:x", good);
     assert_eq!(t.refresh()["unchanged"], 1);
 }
