@@ -176,8 +176,10 @@ mod tests {
     fn used_store() -> tempfile::TempDir {
         let folder = tempfile::tempdir().unwrap();
         let store = Embedded::open(folder.path()).unwrap();
-        for round in 0..16 {
-            let triples = numbered(round..if round % 5 == 0 { 2500 } else { 30 });
+        // How fast the manifest grows depends on when RocksDB merges.
+        let is_short = |&round: &_| round < 16 || Manifest::synced(folder.path()).unwrap().length < 40 << 10;
+        for round in (0..200).take_while(is_short) {
+            let triples = numbered(round % 16..if round % 5 == 0 { 2500 } else { 30 });
             store
                 .write(&[Change::Replace { graph: iri(&format!("g{}", round % 7)), triples: triples.into() }])
                 .unwrap();
