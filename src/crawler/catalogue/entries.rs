@@ -102,7 +102,8 @@ impl<'a> Intake<'a> {
             return Ok(None);
         }
         if known.is_none() {
-            if self.plan.follow.excludes_name(name) {
+            // Another plan that follows the feed may want it.
+            if self.plan.follow.excludes_name(name) && ledger.plans_reaching(self.uri.id)?.len() < 2 {
                 return Ok(None);
             }
             if let Some(other) = namesake.as_ref().filter(|other| other.role != Role::Resource) {
