@@ -68,8 +68,11 @@ fn servers_three_workers_fetch_each_uri_once_and_politely() {
     assert_eq!(t.export(), reference(0));
     assert_eq!(total(&summaries, "stored"), DOCUMENTS);
     assert!(summaries.iter().all(|summary| summary["stored"] != 0), "the work was not shared: {summaries:?}");
-    // Redirects that were guessed are not asked for at all.
-    assert_eq!(t.web.request_count(), web.iter().filter(|(name, _)| t.web.hits(name) == 1).count());
+    // Redirects that were guessed are not asked for at all. One that ends in a 404 is tried again for Turtle alone.
+    for (name, _) in &web {
+        assert!(t.web.hits(name) <= 1 + usize::from(name.ends_with("/lost")), "{name}");
+    }
+    assert_eq!(t.web.request_count(), web.iter().map(|(name, _)| t.web.hits(name)).sum::<usize>());
     // The log shows when a request was read, and a busy machine can be late with one. So the span of
     // many requests is held to the delay, with one delay to spare. The benchmark measures single gaps.
     let mut by_host = BTreeMap::<_, Vec<_>>::new();
