@@ -169,7 +169,7 @@ impl Visits {
     pub fn accept(&mut self, cx: &Context, id: VisitId, report: &Report) -> Result<Option<Terms>> {
         let Some(visit) = self.visits.get(&id.0).filter(|visit| visit.id == id) else { return Ok(None) };
         self.shortcuts.observe(cx, &visit.route, report);
-        let (terms, held) = (visit.terms, visit.holds.clone());
+        let (terms, plan) = (visit.terms, visit.holds.as_ref().map(|&(plan, _)| plan));
         let Err(fault) = &report.outcome else { return Ok(Some(terms)) };
         // This process waits out a short `Retry-After`. The next one must know of it too.
         if let Some(host) = report.url.as_ref().map(host_of)
@@ -179,8 +179,8 @@ impl Visits {
         }
         let is_dead_end = matches!(fault, Fault::Failed(_) | Fault::Missing(_) | Fault::Gone(_))
             && !report.redirects.is_empty();
-        if let Some(held) = held.filter(|_| is_dead_end) {
-            self.remember(held, fault.clone(), report.status, cx.now + terms.policy.min);
+        if let Some(at) = plan.zip(report.url.as_ref().map(url::Url::to_string)).filter(|_| is_dead_end) {
+            self.remember(at, fault.clone(), report.status, cx.now + terms.policy.min);
         }
         Ok(Some(terms))
     }
