@@ -179,7 +179,10 @@ impl Visits {
         }
         let is_dead_end = matches!(fault, Fault::Failed(_) | Fault::Missing(_) | Fault::Gone(_))
             && !report.redirects.is_empty();
-        if let Some(at) = plan.zip(report.url.as_ref().map(url::Url::to_string)).filter(|_| is_dead_end) {
+        if let Some(at) = plan.zip(report.url.as_ref().map(url::Url::to_string)).filter(|_| is_dead_end)
+            // A failure that was only remembered must not prolong itself.
+            && self.dead_ends.get(&at).is_none_or(|(.., until)| *until <= cx.now)
+        {
             self.remember(at, fault.clone(), report.status, cx.now + terms.policy.min);
         }
         Ok(Some(terms))
